@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.report import print_table, timed
 from benchmarks.speed.measure import Measured, baseline, measure, workload
 from jaxroute import Layout
-from jaxroute._core.paths import to_schedule
 from jaxroute._core.problem import build_problem
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.paths import to_schedule
 from jaxroute._routing.devices import on_accelerator, routing_on
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.projection import lookahead_projection

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxroute._core.find import Found, chooses_state, is_tree
-from jaxroute._core.paths import Log, end_path
+from jaxroute._core.log import Log, end_path
 from jaxroute._core.plane import FACTORY, HeightMap, X, Z, raise_cells, set_height
 from jaxroute._core.problem import Problem
 from jaxroute._core.stack import TWIST_CELLS, buffer_sizes, repair, stack, tops

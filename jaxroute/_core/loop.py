@@ -10,13 +10,14 @@ from jax import Array, lax
 
 from jaxroute._core.commit import commit
 from jaxroute._core.find import find
-from jaxroute._core.paths import Log, Paths
-from jaxroute._core.placed import PlacedProgram
+from jaxroute._core.log import Log
 from jaxroute._core.problem import NO_TASK, Problem
 from jaxroute._core.state import Readouts, State, empty_log, has_room, log_room, take
 from jaxroute._core.waves import NOWHERE, first_tasks, goes_alone, route_wave
 from jaxroute._core.xla import fused, fused_anywhere, in_any_lane, when
 from jaxroute._model.errors import JaxrouteError
+from jaxroute._preparation.paths import Paths
+from jaxroute._preparation.placed import PlacedProgram
 
 
 def route_task(problem: Problem, state: State, task: Array) -> State:

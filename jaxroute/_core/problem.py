@@ -8,17 +8,17 @@ import numpy as np
 from jax import Array
 
 from jaxroute._core import plane
-from jaxroute._core.costs import weight_table
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import ANY, ANY_FACTORY, FAR, MARGIN, NO_CELL, Lattice, Padding, Ports, Y, boundary
 from jaxroute._core.supply import Supply, first_heights, make_supply, needs_supply
-from jaxroute._core.tasks import Tasks
 from jaxroute._core.tree import join_order
 from jaxroute._core.xla import USUAL_TASKS, bucket, pytree, table
 from jaxroute._model.instructions import FACTORY_BASIS, KINKS, MAGIC, PRODUCT, READS_OUT, Kinks
 from jaxroute._model.layout import DEAD, TURNED
 from jaxroute._model.options import Options
 from jaxroute._model.ragged import offsets_of
+from jaxroute._preparation.costs import weight_table
+from jaxroute._preparation.placed import PlacedProgram
+from jaxroute._preparation.tasks import Tasks
 
 # A terminal is what a path can end on: any magic state, the cell that a hold takes, or a qubit.
 MAGIC_STATE, NEIGHBOUR, OWN_CELL, FIRST_QUBIT = range(4)

@@ -15,11 +15,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxroute._core import commit as committing
-from jaxroute._core.costs import integer_costs, unusable
 from jaxroute._core.find import Found, chooses_state, find, is_tree
 from jaxroute._core.loop import check_routed, route_task, route_while, with_readouts
-from jaxroute._core.paths import Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import Padding, Route
 from jaxroute._core.problem import FIRST_QUBIT, NO_TASK, Problem, build_problem, wave_size
 from jaxroute._core.search import route_cost
@@ -29,6 +26,9 @@ from jaxroute._core.xla import bucket, nestable, pad, read, table, when
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC
 from jaxroute._model.options import Options
+from jaxroute._preparation.costs import integer_costs, unusable
+from jaxroute._preparation.paths import Paths
+from jaxroute._preparation.placed import PlacedProgram
 
 SMALLEST_BUCKET = 1 << 11
 DETOUR = 3  # the log has room for paths this many times as long as the shortest

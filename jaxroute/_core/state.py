@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxroute._core.paths import Log
+from jaxroute._core.log import Log
 from jaxroute._core.plane import PATCH_PORTS, HeightMap, Padding, Ports
 from jaxroute._core.problem import FIRST_QUBIT, NO_TASK, Problem
 from jaxroute._core.supply import Growth

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import ANY, FACTORY, FAR, FREE, HeightMap, Lattice, Padding, PortList, Ports, set_height
 from jaxroute._core.xla import read, table, when, write
 from jaxroute._model.limits import MAX_BEATS
 from jaxroute._model.timing import mix
+from jaxroute._preparation.placed import PlacedProgram
 
 NEAR_CELLS = 96  # an instruction waits for one of so many nearest cells of supply, rather than going farther
 SHELTER = -1  # to a search, a grown state stands this many beats above the instruction, so that paths avoid it

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.paths import Log, end_path
+from jaxroute._core.log import Log, end_path
 from jaxroute._core.plane import TURNED, HeightMap, Lattice, PortList, Ports, Route, X, Z, boundary, is_free, set_height
 from jaxroute._core.xla import read, write
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxroute._core.find import Found, find_path
-from jaxroute._core.paths import Log
+from jaxroute._core.log import Log
 from jaxroute._core.plane import FACTORY, HeightMap, Route, weigh
 from jaxroute._core.problem import NO_TASK, WAVE_SUCCESSORS, Problem
 from jaxroute._core.stack import TWIST_CELLS, Stacked, repair, stack, tops

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import jax
 
 from jaxroute._api import warn_of_walls
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.xla import on_cpu
 from jaxroute._experiments.cases import Case, Outcome
 from jaxroute._experiments.lanes import Lane, make_lane
@@ -19,6 +18,7 @@ from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
 from jaxroute._model.progress import silent
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.devices import choose_device, find_device
 from jaxroute._routing.lowerings import route_best
 

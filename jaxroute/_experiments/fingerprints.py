@@ -15,12 +15,12 @@ import numpy as np
 from jaxroute import __version__
 from jaxroute._circuits.read import READING_VERSION
 from jaxroute._circuits.source import Source
-from jaxroute._core.costs import level_costs
 from jaxroute._model.errors import shorten
 from jaxroute._model.layout import Layout
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
 from jaxroute._model.weights import WEIGHT_KINDS
+from jaxroute._preparation.costs import level_costs
 
 # Raise it when some program gets other figures under the same options, so that saved rows and studies run again.
 # A new option needs no new revision, if its default in `Options` does what was done before.

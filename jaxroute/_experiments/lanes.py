@@ -11,14 +11,15 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxroute._core.log import Log
 from jaxroute._core.loop import advance, with_readouts
-from jaxroute._core.paths import Log, Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import Padding
 from jaxroute._core.problem import NO_TASK, Problem, Sizes, build_problem
 from jaxroute._core.state import State, empty_log, first_state
 from jaxroute._core.xla import compiled, table
 from jaxroute._model.options import Options
+from jaxroute._preparation.paths import Paths
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.devices import kernel_numbers
 from jaxroute._routing.projection import LOG_PATHS, LOG_STEPS, log_sizes
 from jaxroute._routing.router import method_of

@@ -14,9 +14,6 @@ import numpy as np
 
 from jaxroute._api import candidate_programs, read_program
 from jaxroute._circuits.source import Source
-from jaxroute._core.costs import level_costs
-from jaxroute._core.paths import to_schedule
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._experiments.cases import Case
 from jaxroute._experiments.lanes import Lane
 from jaxroute._model.errors import JaxrouteError
@@ -25,6 +22,9 @@ from jaxroute._model.program import Program
 from jaxroute._model.progress import silent
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.weights import WEIGHT_KINDS, TableWeights, Weights
+from jaxroute._preparation.costs import level_costs
+from jaxroute._preparation.paths import to_schedule
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing import router
 from jaxroute._routing.devices import kernel_numbers
 from jaxroute._routing.figures import to_figures

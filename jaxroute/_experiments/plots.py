@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxroute._core.costs import level_costs
 from jaxroute._experiments.planning import storable
 from jaxroute._formats.files import atomic_write, file_name, label
 from jaxroute._model.errors import JaxrouteError, import_extra
 from jaxroute._model.weights import Weights
 from jaxroute._pictures.palette import FAINT_INK, INK, PAINTS, Paint
 from jaxroute._pictures.show import FIGURE_METADATA
+from jaxroute._preparation.costs import level_costs
 
 COLUMNS, MOST_PANELS = 3, 12
 TOP_INCHES, PANEL_INCHES, LINE_INCHES = 3.2, 2.3, 0.16

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxroute._core.costs import level_costs
 from jaxroute._experiments.cases import Figures, plane_figures
 from jaxroute._experiments.fingerprints import DEFAULTS, array_fingerprint, digest, own_functions
 from jaxroute._experiments.space import Space
@@ -22,6 +21,7 @@ from jaxroute._model.layout import Layout
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
 from jaxroute._model.weights import WEIGHT_KINDS
+from jaxroute._preparation.costs import level_costs
 from jaxroute._routing.inputs import place_program
 
 VERSION = "0.1.0"

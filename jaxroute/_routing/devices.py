@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import jax
 import numpy as np
 
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.problem import ACCELERATOR_WAVE, go_alone, pad_plane
 from jaxroute._core.xla import kernel_settings, on_cpu
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC
 from jaxroute._model.options import Options
+from jaxroute._preparation.placed import PlacedProgram
 
 INSTALL = {"gpu": 'pip install ".[cuda]" in the jaxroute source folder', "tpu": 'pip install "jax[tpu]"'}
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxroute._core.paths import Paths, to_schedule
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._model.instructions import READS_OUT
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress
 from jaxroute._model.ragged import Ragged
 from jaxroute._model.schedule import NO_HOLD, Schedule
+from jaxroute._preparation.paths import Paths, to_schedule
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.devices import routing_on
 from jaxroute._routing.projection import chunks
 from jaxroute._routing.router import method_of, prepare, route_program

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxroute._core.placed import PlacedProgram
-from jaxroute._core.tasks import make_tasks
 from jaxroute._formats.plane import read_layout, read_placement
 from jaxroute._model.calls import check_callback
 from jaxroute._model.errors import JaxrouteError, shorten, suggest
 from jaxroute._model.layout import GENERATED, Layout, checked_placement, generated_layout, row_major
 from jaxroute._model.options import Options, is_drawn
 from jaxroute._model.program import Program
+from jaxroute._preparation.placed import PlacedProgram
+from jaxroute._preparation.tasks import make_tasks
 
 
 def place_program(program: Program, options: Options) -> PlacedProgram:

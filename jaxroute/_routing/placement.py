@@ -8,13 +8,13 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from jaxroute._core.placed import NO_REGION, PlacedProgram, label_regions, step_counts
 from jaxroute._core.plane import NO_CELL
-from jaxroute._core.tasks import Tasks
 from jaxroute._model.bound import reachable
 from jaxroute._model.instructions import MAGIC, Basis
 from jaxroute._model.layout import ANCILLA, CULTIVATOR, DEAD
 from jaxroute._model.progress import Progress, part, shares
+from jaxroute._preparation.placed import NO_REGION, PlacedProgram, label_regions, step_counts
+from jaxroute._preparation.tasks import Tasks
 from jaxroute._routing.annealing import COLD, HOT, WARM, InteractionGraph, Sites, affordable_moves, anneal
 from jaxroute._routing.embedding import cost_function, embedded, farthest_first, weight_matrix
 

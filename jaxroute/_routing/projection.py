@@ -11,11 +11,8 @@ import numpy as np
 from jax import Array
 
 from jaxroute._core.commit import commit
-from jaxroute._core.costs import level_costs
 from jaxroute._core.find import Found, find
 from jaxroute._core.loop import advance, check_routed, whole, with_readouts
-from jaxroute._core.paths import Drain, Paths, to_schedule
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import Padding
 from jaxroute._core.problem import KEY_UNIT, NO_TASK, Problem, build_problem
 from jaxroute._core.state import State, empty_log, first_state, has_room, log_room, take
@@ -25,6 +22,9 @@ from jaxroute._model.calls import check_callback
 from jaxroute._model.errors import JaxrouteError, VerificationError, shorten
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
+from jaxroute._preparation.costs import level_costs
+from jaxroute._preparation.paths import Drain, Paths, to_schedule
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.devices import on_accelerator
 
 LOG_PATHS, LOG_STEPS = 1 << 14, 1 << 18

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxroute._core.paths import to_schedule
-from jaxroute._core.placed import PlacedProgram, check_reach
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC, PRODUCT
 from jaxroute._model.options import Options, check_choice
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, counted, part
 from jaxroute._model.schedule import Schedule
+from jaxroute._preparation.paths import to_schedule
+from jaxroute._preparation.placed import PlacedProgram, check_reach
 from jaxroute._routing.devices import routing_on
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.projection import lookahead_projection, own_method, projection

@@ -13,14 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.paths import Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.supply import rest
 from jaxroute._core.xla import USUAL_TASKS, Arrays, bucket, compiled, fused, on_cpu, pad, read, write
 from jaxroute._model.instructions import MAGIC
 from jaxroute._model.progress import Progress
 from jaxroute._model.ragged import ranges
 from jaxroute._model.schedule import NO_BEAT
+from jaxroute._preparation.paths import Paths
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.trials import Routing
 
 CHOICES = 4  # beats for an edge: the taut one, two below it to make room for a kink or a twist, and its old one

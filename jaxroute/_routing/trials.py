@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxroute._core.paths import Paths
-from jaxroute._core.placed import PlacedProgram, check_reach
-from jaxroute._core.tasks import Tasks, make_tasks
 from jaxroute._model.bound import lower_bound
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress, part, shares
 from jaxroute._model.schedule import NO_BEAT
+from jaxroute._preparation.paths import Paths
+from jaxroute._preparation.placed import PlacedProgram, check_reach
+from jaxroute._preparation.tasks import Tasks, make_tasks
 
 Run = Callable[[PlacedProgram, Options, Progress], Paths]
 

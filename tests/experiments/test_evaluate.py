@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 
 import jaxroute
 from jaxroute import CustomWeights, ExponentialWeights, JaxrouteError, Program, random_program
-from jaxroute._core.paths import to_schedule
 from jaxroute._experiments import lanes, packing, planning
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.paths import to_schedule
 from jaxroute._routing.inputs import place_program
 
 KINDS = ("CX", "MEAS_XX", "MAGIC_MZZ", "MEAS_ZZ", "UNIT_H", "UNIT_S", "MAGIC_MOVE", "MEAS_Z")

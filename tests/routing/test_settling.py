@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import jaxroute
 from jaxroute import Program, random_program
-from jaxroute._core.paths import Path, Paths, to_schedule
 from jaxroute._core.xla import SMALLEST_BUCKET
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.paths import Path, Paths, to_schedule
 from jaxroute._routing import annealing, settling
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.settling import settle

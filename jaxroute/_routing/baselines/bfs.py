@@ -12,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.paths import Path, Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import ANY_FACTORY, FACTORY, FREE, WALL
 from jaxroute._core.supply import first_heights, rest
 from jaxroute._core.xla import compiled, fused, read, write
 from jaxroute._model.instructions import Kinks
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
+from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.plane import TWIST_BEATS, Ends, PaddedPlane, cell_kinds, make_ends
 from jaxroute._routing.baselines.timing import Clock, corners, in_one_stage, later
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from jaxroute._core.paths import Path, Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import FREE, NO_CELL, WALL
 from jaxroute._core.supply import first_heights, rest
 from jaxroute._model.instructions import Basis, Kinks, Op
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
+from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.bfs import BeatRouter, WavefrontPlane
 from jaxroute._routing.baselines.plane import Ends, cell_kinds, make_ends
 from jaxroute._routing.baselines.timing import Clock, cheapest_beats, in_one_stage, later, without_loops

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxroute._core.paths import Path
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import ANY_FACTORY, FACTORY, FREE, NO_CELL, SIDES, WALL
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import FACTORY_BASIS, FIRST_BASIS, KINKS, MAGIC, REST_BASIS, Basis, Kinks
+from jaxroute._preparation.paths import Path
+from jaxroute._preparation.placed import PlacedProgram
 
 ANY_FREE_CELL = -3  # a target, as is ANY_FACTORY
 TWIST_BEATS = 3

@@ -13,9 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.costs import weight_table
-from jaxroute._core.paths import Path, Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._core.plane import ANY_FACTORY, FACTORY, FAR, FREE
 from jaxroute._core.supply import first_heights, rest
 from jaxroute._core.xla import Arrays, compiled, fused
@@ -23,6 +20,9 @@ from jaxroute._model.instructions import Kinks
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
 from jaxroute._model.weights import Weights
+from jaxroute._preparation.costs import weight_table
+from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.plane import Ends, PaddedPlane, cell_kinds, make_ends
 from jaxroute._routing.baselines.timing import Clock, cheapest_beats, corners, count_kinks, later, without_loops
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxroute._core.paths import Path, Paths
-from jaxroute._core.placed import PlacedProgram
 from jaxroute._model.instructions import Kinks
 from jaxroute._model.progress import Progress
+from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.placed import PlacedProgram
 
 
 class Clock:

@@ -5,35 +5,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
-from jaxroute._core.placed import PlacedProgram
-from jaxroute._core.xla import write
+from jaxroute._core.log import Log
 from jaxroute._model.ragged import Ragged, offsets_of, ranges
 from jaxroute._model.schedule import NO_BEAT, NO_HOLD, Schedule
+from jaxroute._preparation.placed import PlacedProgram
 
 BLOCK = 1 << 15  # steps converted at a time, so that temporaries stay in the cache
 LONG_PATH = 64  # cells, from which paths are quicker to copy one by one
 SPARE = 2  # room for so many times the rows that are expected
 UNTOUCHED = 1 << 26  # rows that may be reserved on a mere guess; they cost nothing until they are written
-
-
-class Log(NamedTuple):
-    """The paths that the loop has committed since the host last drained them."""
-
-    tasks: Array  # (paths,)
-    ends: Array  # (paths,) of each in cells and beats
-    cells: Array  # (steps,)
-    beats: Array  # (steps,)
-    paths: Array  # so far
-    steps: Array
-
-
-def end_path(log: Log, task: Array, length: Array) -> Log:
-    """Close the path whose cells and beats have been written from `log.steps` on."""
-    steps = log.steps + length
-    tasks, ends = write(log.tasks, log.paths, task), write(log.ends, log.paths, steps)
-    return log._replace(tasks=tasks, ends=ends, paths=log.paths + 1, steps=steps)
 
 
 class Path(NamedTuple):

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from jaxroute._core.plane import ANY, NO_CELL, SIDES, X, Y, Z, boundary
-from jaxroute._core.tasks import Tasks
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import FACTORY_BASIS, MAGIC, Basis
 from jaxroute._model.layout import CULTIVATOR, FACTORY, TURNED, Layout
 from jaxroute._model.limits import MAX_BEATS
 from jaxroute._model.program import Program
 from jaxroute._model.timing import Timing
+from jaxroute._preparation.tasks import Tasks
 
 NO_REGION = 0
 
