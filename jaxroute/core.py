@@ -21,7 +21,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxroute._api import program_of, read_options
-from jaxroute._core import paths as _paths
 from jaxroute._core import public as _steps
 from jaxroute._core.problem import Problem
 from jaxroute._core.public import Candidates, Path
@@ -31,6 +30,7 @@ from jaxroute._model.calls import public, whole_number
 from jaxroute._model.errors import JaxrouteError, shorten
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.weights import LEVELS
+from jaxroute._preparation import paths as _paths
 from jaxroute._routing.devices import kernel_numbers, on_accelerator, routing_on
 from jaxroute._routing.projection import checked_paths
 from jaxroute._routing.router import method_of, prepare

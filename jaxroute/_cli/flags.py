@@ -52,6 +52,9 @@ YBeats = Annotated[int | None, _beats("y_beats", "How long a measurement in Y ta
 MagicSuccess = Annotated[
     float | None, _flag("magic_success", "P", "The chance that an attempt at a magic state succeeds. Default: 1.")
 ]
+MagicLifetime = Annotated[
+    int | None, _flag("magic_lifetime", "BEATS", "Drop a random state that has waited so long, and grow another.")
+]
 Commute = Annotated[
     bool | None,
     _switch("commute", "Let paths meet a qubit in any order within one basis. Default: on after frame, pauli or auto."),
@@ -88,6 +91,30 @@ Merge = Annotated[bool | None, _switch("merge", "For circuits: merge rotations a
 MaxWeight = Annotated[
     int | None, _flag("max_weight", "N", "For --lower pauli: the most operands of a product. Default: no limit.")
 ]
+Synthesis = Annotated[
+    str | None,
+    _choice(
+        "synthesis",
+        "For circuits: a rotation is one sequence (unitary, the default of route), a draw among several (mixed), "
+        "or a step on an ancilla that is corrected when it fails (fallback).",
+    ),
+]
+SynthesisAncillas = Annotated[
+    int | None, _flag("synthesis_ancillas", "N", "For --synthesis fallback: how many rotations may run side by side.")
+]
+ReuseQubits = Annotated[
+    bool | None, _switch("reuse-qubits", "For circuits: a qubit that is measured for good hands its site to a new one.")
+]
+Stages = Annotated[
+    Any,
+    typer.Option(
+        metavar="N|auto",
+        parser=lambda text: int(text) if text.isdecimal() else text,
+        help="Cut the program into stages, and route them side by side. Default: auto, and 1 in preset paper.",
+        show_default=False,
+    ),
+]
+Repeat = Annotated[int | None, _flag("repeat", "N", "Run the input so many times in a row. It is routed once.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 
 

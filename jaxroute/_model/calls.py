@@ -84,15 +84,16 @@ def plain(value: Any) -> Any:
     return value.item() if value.shape == () else value
 
 
-def is_within(value: Any, least: int, most: int) -> bool:
+def is_within(value: Any, least: int, most: float) -> bool:
     """Whether a value is a whole number in that range."""
     number = plain(value)
     return isinstance(number, int) and not isinstance(number, bool) and least <= number <= most
 
 
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
+def whole_number(name: str, value: Any, least: int, most: int, unit: str = "") -> int:
     if not is_within(value, least, most):
-        raise JaxrouteError(f"{name} is {shorten(value)}. Use a whole number from {least} to {most}.")
+        number = f"a whole number of {unit}" if unit else "a whole number"
+        raise JaxrouteError(f"{name} is {shorten(value)}. Use {number} from {least} to {most}.")
     return int(value)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
+CLOSE = 0.7  # the share of their letters that two names have in common, from which one may be a slip for the other
+
 
 class JaxrouteError(Exception):
     """Input that jaxroute refuses. The message names the place, the value and the way out."""
@@ -43,9 +45,11 @@ def shorten(value: object, width: int = 60) -> str:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """The way out for an unknown name: the nearest known one, or else all of them."""
+    """The way out for an unknown name: a known one that is close or that it is part of, or else all of them."""
     names = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(word[:80].lower(), names, n=1, cutoff=0.5) if isinstance(word, str) else []
+    text = word[:80].lower() if isinstance(word, str) else ""
+    longer = [name for name in names if len(text) > 2 and text in name]
+    nearest = difflib.get_close_matches(text, names, n=1, cutoff=CLOSE) or sorted(longer, key=len)
     return f"Did you mean {names[nearest[0]]}?" if nearest else f"Use one of: {', '.join(names.values())}."
 
 

@@ -2,11 +2,14 @@
 
 import difflib
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxroute._model.errors import suggest
+from jaxroute._model.errors import JaxrouteError, suggest
+
+if TYPE_CHECKING:
+    from jaxroute._model.program import Program
 
 
 class Op(IntEnum):
@@ -29,6 +32,21 @@ class Op(IntEnum):
     MEAS_PAULI = 14
     ROTATE_T = 15
     CONTROL = 16
+    ASSUME = 17
+
+
+class Effect(IntEnum):
+    """What an instruction does to the logical state."""
+
+    MEASURE = 0  # a product, of which a magic state may be a factor; a condition may name the outcome
+    ROTATE = 1  # by exp(-i pi P / 8) about a product P
+    CONTROL = 2  # the later operands' product is applied if the first operand is -1
+    MOVE = 3  # a magic state replaces the qubit's
+    PREPARE = 4
+    H = 5
+    S = 6
+    PAULI = 7  # an update of the Pauli frame
+    ASSUME = 8  # nothing, but the schedule holds only for the runs in which its condition does
 
 
 class Basis(IntEnum):
@@ -61,6 +79,7 @@ MANY = 1 << 30
 class Meaning(NamedTuple):
     """One row of the table. `MEAS_PAULI` on one operand is its one exception, for which see `Program.joins`."""
 
+    effect: Effect | None  # None can be routed, but not verified, simulated, priced or exported
     fewest: int  # operands
     most: int
     joins: bool = False  # takes a path or a tree
@@ -68,7 +87,6 @@ class Meaning(NamedTuple):
     duration: str | None = None  # the field of Timing that says for how many
     magic: bool = False  # has any one magic state as a further operand
     reads_out: bool = False  # measures that state afterwards, in X or in Y
-    measures: bool = False  # has an outcome that a condition may name
     product: bool = False  # each operand is written with its basis, as in X0
     signed: bool = False  # the product may be negated
     first: Basis = Basis.ANY  # of the first operand, unless it is written
@@ -76,29 +94,37 @@ class Meaning(NamedTuple):
     factory: Basis = Basis.ANY  # where an F cell is met
     kinks: Kinks = Kinks.ANY  # between the first operand and the others, which are an even number apart
 
+    @property
+    def measures(self) -> bool:
+        """Whether it has an outcome that a condition may name."""
+        return self.effect == Effect.MEASURE
 
-_ZZ = Meaning(2, MANY, joins=True, measures=True, first=Basis.Z, rest=Basis.Z, kinks=Kinks.EVEN)
-_MAGIC_ZZ = _ZZ._replace(magic=True, factory=Basis.Z)
-_PRODUCT = Meaning(1, MANY, joins=True, product=True, signed=True, kinks=Kinks.EVEN)
+
+# Rows share how they are routed, and never what they do.
+_ZZ: dict[str, Any] = {"joins": True, "first": Basis.Z, "rest": Basis.Z, "kinks": Kinks.EVEN}
+_XX = _ZZ | {"first": Basis.X, "rest": Basis.X}
+_MAGIC_ZZ = _ZZ | {"magic": True, "factory": Basis.Z}
+_PRODUCT: dict[str, Any] = {"joins": True, "product": True, "signed": True, "kinks": Kinks.EVEN}
 
 MEANINGS = {
-    Op.MEAS_ZZ: _ZZ,
-    Op.MEAS_XX: _ZZ._replace(first=Basis.X, rest=Basis.X),
-    Op.CX: Meaning(2, 2, joins=True, first=Basis.Z, rest=Basis.X, kinks=Kinks.ODD),
-    Op.MAGIC_MZZ: _MAGIC_ZZ._replace(fewest=1, most=1),
-    Op.MAGIC_MZ3: _MAGIC_ZZ._replace(fewest=2, most=2),
-    Op.MAGIC_MZ4: _MAGIC_ZZ._replace(fewest=3, most=3),
-    Op.MAGIC_MOVE: Meaning(1, 1, joins=True, magic=True),
-    Op.UNIT_H: Meaning(1, 1, holds=True, duration="h_beats"),
-    Op.UNIT_S: Meaning(1, 1, holds=True, duration="s_beats", first=Basis.Z),
-    Op.INIT_X: Meaning(1, 1, first=Basis.X),
-    Op.INIT_Z: Meaning(1, 1, first=Basis.Z),
-    Op.MEAS_X: Meaning(0, 1, measures=True, first=Basis.X),  # with no operand: the last magic instruction's state
-    Op.MEAS_Z: Meaning(1, 1, measures=True, first=Basis.Z),
-    Op.XOR: Meaning(0, MANY),  # with a Pauli: one qubit; without: bit numbers, kept and not interpreted
-    Op.MEAS_PAULI: _PRODUCT._replace(measures=True, duration="y_beats"),
-    Op.ROTATE_T: _PRODUCT._replace(magic=True, reads_out=True, factory=Basis.Z),
-    Op.CONTROL: _PRODUCT._replace(fewest=2, signed=False, kinks=Kinks.ODD),
+    Op.MEAS_ZZ: Meaning(Effect.MEASURE, 2, MANY, **_ZZ),
+    Op.MEAS_XX: Meaning(Effect.MEASURE, 2, MANY, **_XX),
+    Op.CX: Meaning(Effect.CONTROL, 2, 2, joins=True, first=Basis.Z, rest=Basis.X, kinks=Kinks.ODD),
+    Op.MAGIC_MZZ: Meaning(Effect.MEASURE, 1, 1, **_MAGIC_ZZ),
+    Op.MAGIC_MZ3: Meaning(Effect.MEASURE, 2, 2, **_MAGIC_ZZ),
+    Op.MAGIC_MZ4: Meaning(Effect.MEASURE, 3, 3, **_MAGIC_ZZ),
+    Op.MAGIC_MOVE: Meaning(Effect.MOVE, 1, 1, joins=True, magic=True),
+    Op.UNIT_H: Meaning(Effect.H, 1, 1, holds=True, duration="h_beats"),
+    Op.UNIT_S: Meaning(Effect.S, 1, 1, holds=True, duration="s_beats", first=Basis.Z),
+    Op.INIT_X: Meaning(Effect.PREPARE, 1, 1, first=Basis.X),
+    Op.INIT_Z: Meaning(Effect.PREPARE, 1, 1, first=Basis.Z),
+    Op.MEAS_X: Meaning(Effect.MEASURE, 0, 1, first=Basis.X),  # with no operand: the last magic instruction's state
+    Op.MEAS_Z: Meaning(Effect.MEASURE, 1, 1, first=Basis.Z),
+    Op.XOR: Meaning(Effect.PAULI, 0, MANY),  # with a Pauli: one qubit; without: bit numbers, kept and not interpreted
+    Op.MEAS_PAULI: Meaning(Effect.MEASURE, 1, MANY, duration="y_beats", **_PRODUCT),
+    Op.ROTATE_T: Meaning(Effect.ROTATE, 1, MANY, magic=True, reads_out=True, factory=Basis.Z, **_PRODUCT),
+    Op.CONTROL: Meaning(Effect.CONTROL, 2, MANY, joins=True, product=True, kinks=Kinks.ODD),
+    Op.ASSUME: Meaning(Effect.ASSUME, 1, MANY),
 }
 
 OP_NAMES = {op.name: op for op in Op} | {"MEAS_MAGIC": Op.MAGIC_MZZ}
@@ -112,6 +138,17 @@ def suggest_op(word: str, operands: int) -> str:
     fitting = [name for name, op in OP_NAMES.items() if MEANINGS[op].fewest <= operands <= MEANINGS[op].most]
     nearest = difflib.get_close_matches(word[:80].upper(), fitting, n=1, cutoff=0.3)
     return suggest(nearest[0] if nearest else word, OP_NAMES)
+
+
+def effects_of(program: "Program", purpose: str) -> np.ndarray:
+    """(instructions,) int8, of Effect. An instruction without one is refused: it cannot be `purpose`, as "priced"."""
+    stated = np.array([MEANINGS[op].effect is not None for op in Op])[program.ops]
+    if not stated.all():
+        raise JaxrouteError(
+            f"{program.describe(int(np.argmin(stated)))}: it cannot be {purpose}, since nothing says what it does. "
+            "Give its row in the table of instructions an effect."
+        )
+    return np.array([MEANINGS[op].effect or 0 for op in Op], np.int8)[program.ops]
 
 
 def _column(field: str) -> np.ndarray:

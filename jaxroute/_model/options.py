@@ -1,16 +1,19 @@
 """Every option of a routing, and the presets that fill them in."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypedDict
 
-from jaxroute._model.calls import real_number, whole_number
+from jaxroute._model.calls import is_within, real_number, whole_number
 from jaxroute._model.errors import JaxrouteError, shorten, suggest
 from jaxroute._model.layout import GENERATED, Layout, check_factories
-from jaxroute._model.limits import MAX_QUBITS
+from jaxroute._model.limits import MAX_DURATION, MAX_QUBITS
 from jaxroute._model.timing import MAX_SEED, Timing
 from jaxroute._model.weights import ExponentialWeights, Weights
+
+MAX_STAGES = 1 << 16  # that a program may be cut into by number
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -21,6 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "repair": "cheapest",
         "settle": True,
         "search": "auto",
+        "stages": "auto",
     },
 }
 PRESETS["best"] = PRESETS["default"] | {"effort": 1.0}
@@ -33,6 +37,7 @@ CHOICES = {
     "repair": ("first", "cheapest"),
     "lower": ("full", "surgery", "frame", "pauli", "auto"),
     "cx_form": ("path", "ancilla"),
+    "synthesis": ("unitary", "mixed", "fallback"),
 }
 KEYWORDS = {"layout": GENERATED, "placement": ("row-major", "optimize")}  # any other text names a file
 NEGATIONS = {"no_kink_repair": "kink_repair", "no_merge": "merge", "no_commute": "commute"}  # spelt as the flags are
@@ -55,6 +60,7 @@ class Options:
     reaction: int = Timing.reaction
     y_beats: int = Timing.y_beats
     magic_success: float = Timing.magic_success
+    magic_lifetime: int | None = None  # beats after which a random state that waits is dropped and grown anew
     commute: bool | None = None  # by default, what `Program.commutes` says
     search: str = "exact"
     weights: Weights = field(default_factory=ExponentialWeights)
@@ -70,12 +76,19 @@ class Options:
     cx_form: str = "path"
     merge: bool = True  # rotations about one axis are merged
     max_weight: int | None = None  # the most operands of a product in lowering pauli; by default there is no limit
+    synthesis: str = "unitary"
+    synthesis_ancillas: int | None = None  # for the steps of `fallback`; by default the lowering chooses
+    reuse_qubits: bool = False
+    stages: int | str = 1  # or "auto"
+    repeat: int = 1
     select: Callable[[Any], Any] | None = None  # a Python rule that picks among the ready instructions
+    priority: Callable[[Any], Any] | None = None  # a jnp function of a ready instruction; the lowest goes first
+    penalty: Any = None  # (rows, columns): how much higher the search sees each cell
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             check_choice(name, getattr(self, name), choices)
-        for name in ("kink_repair", "settle", "merge"):
+        for name in ("kink_repair", "settle", "merge", "reuse_qubits"):
             _check_switch(name, getattr(self, name))
         if self.commute is not None:
             _check_switch("commute", self.commute)
@@ -83,6 +96,8 @@ class Options:
             raise JaxrouteError(f"weights is {shorten(self.weights)}. Give ExponentialWeights(...) or a function.")
         if self.select is not None and not callable(self.select):
             raise JaxrouteError(f"select is {shorten(self.select)}. Give a function of the ready instructions.")
+        if self.priority is not None and not callable(self.priority):
+            raise JaxrouteError(f"priority is {shorten(self.priority)}. Give a function, as lambda task: task.height.")
         Timing(self.magic_period, self.h_beats, self.s_beats, self.reaction, self.y_beats, self.magic_success)
         check_factories(self.layout, self.factories)
         real_number("critical_path", self.critical_path, 0, 2)
@@ -93,6 +108,13 @@ class Options:
             whole_number("wave", self.wave, 1, 256)
         if self.max_weight is not None:
             whole_number("max_weight", self.max_weight, 1, MAX_QUBITS)
+        if self.synthesis_ancillas is not None:
+            whole_number("synthesis_ancillas", self.synthesis_ancillas, 1, MAX_QUBITS)
+        if self.magic_lifetime is not None:
+            whole_number("magic_lifetime", self.magic_lifetime, 1, MAX_DURATION, "beats")
+        _check_stages(self.stages)
+        if not is_within(self.repeat, 0, math.inf):
+            raise JaxrouteError(f"repeat is {shorten(self.repeat)}. Use a whole number from 0.")
 
     @property
     def timing(self) -> Timing:
@@ -100,7 +122,8 @@ class Options:
         return Timing(*durations, self.magic_success, self.seed if self.magic_success < 1 else 0)
 
 
-OPTION_NAMES = tuple(field.name for field in fields(Options) if field.name != "select")  # those a file can set
+PYTHON_ONLY = ("select", "priority", "penalty")
+OPTION_NAMES = tuple(field.name for field in fields(Options) if field.name not in PYTHON_ONLY)  # those a file can set
 
 
 class RouteOptions(TypedDict, total=False):
@@ -119,6 +142,7 @@ class RouteOptions(TypedDict, total=False):
     reaction: int | None
     y_beats: int | None
     magic_success: float | None
+    magic_lifetime: int | None
     commute: bool | None
     no_commute: bool | None
     search: str | None
@@ -139,7 +163,14 @@ class RouteOptions(TypedDict, total=False):
     merge: bool | None
     no_merge: bool | None
     max_weight: int | None
+    synthesis: str | None
+    synthesis_ancillas: int | None
+    reuse_qubits: bool | None
+    stages: int | str | None
+    repeat: int | None
     select: Callable[[Any], Any] | None
+    priority: Callable[[Any], Any] | None
+    penalty: Any
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
@@ -150,6 +181,11 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 def _check_switch(name: str, value: Any) -> None:
     if not isinstance(value, bool):
         raise JaxrouteError(f"{name} is {shorten(value)}. Use true or false.")
+
+
+def _check_stages(stages: Any) -> None:
+    if not (isinstance(stages, str) and stages == "auto") and not is_within(stages, 1, MAX_STAGES):
+        raise JaxrouteError(f"stages is {shorten(stages)}. Use auto, or a whole number from 1 to {MAX_STAGES:,}.")
 
 
 def is_drawn(layout: Any) -> bool:
@@ -170,8 +206,8 @@ def resolve_options(given: Mapping[str, Any]) -> Options:
     """The preset's values, overridden by those given. `None` counts as not given."""
     given = without_negations({name: value for name, value in given.items() if value is not None})
     for name in given:
-        if name not in (*OPTION_NAMES, "select"):
-            raise JaxrouteError(f"unknown option {shorten(name)}. {suggest(name, OPTION_NAMES)}")
+        if name not in (*OPTION_NAMES, *PYTHON_ONLY):
+            raise JaxrouteError(f"unknown option {shorten(name)}. {suggest(name, (*OPTION_NAMES, *PYTHON_ONLY))}")
     preset = given.setdefault("preset", "default")
     check_choice("preset", preset, CHOICES["preset"])
     if is_drawn(given.get("layout")):

@@ -16,7 +16,7 @@ LEAST_SUCCESS = 1e-6
 @public_class
 @dataclass(frozen=True)
 class Timing:
-    """The machine's durations, in code beats, and the luck of its magic states.
+    """The machine's durations, in code beats, and which attempts at a magic state succeed.
 
     Args:
         magic_period: The beats of one attempt at a magic state.
@@ -41,7 +41,7 @@ class Timing:
 
     def __post_init__(self) -> None:
         for name, least in (("magic_period", 1), ("h_beats", 1), ("s_beats", 1), ("reaction", 0), ("y_beats", 1)):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), least, MAX_DURATION))
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least, MAX_DURATION, "beats"))
         object.__setattr__(self, "magic_success", real_number("magic_success", self.magic_success, LEAST_SUCCESS, 1))
         object.__setattr__(self, "magic_seed", whole_number("magic_seed", self.magic_seed, 0, MAX_SEED))
 
@@ -56,7 +56,7 @@ class Timing:
 
 
 def draw(seed: Any, row: Any, column: Any, beat: Any) -> np.ndarray:
-    """uint32: the luck of the attempt that ends on a cell in a beat. The arguments broadcast.
+    """uint32: the random number of the attempt that ends on a cell in a beat. The arguments broadcast.
 
     >>> int(draw(7, 2, 3, 100))
     174793766

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.instructions import MEANINGS, Basis, Kinks, Op, Pauli
+from jaxroute._model.instructions import MEANINGS, Basis, Effect, Op, Pauli
 from jaxroute._model.limits import MAX_INSTRUCTIONS
 from jaxroute._model.program import Program
 from jaxroute._model.ragged import Ragged, offsets_of
@@ -109,20 +109,32 @@ class Frame:
 
     def apply(self, instruction: Instruction, end: int, decided: int | None, readout_end: int = 0) -> None:
         """`end` follows its last voxel, or is 0 if it has none. `decided` is when its condition is known."""
-        index, op, qubits, bits, _, _ = instruction
-        meaning = MEANINGS[op]
-        if meaning.reads_out:
-            self._add(bits, Parity(end, frozenset([readout_end * MAX_INSTRUCTIONS + index])))
-            return
-        if meaning.measures:
-            read = end or (self.left[qubits[0]] if qubits else self._factory_known)
-            self.known[index] = max(read, self._latest(self._flips(bits)), decided or 0)
-        elif meaning.kinks == Kinks.ODD:
-            control = 2 if bits[1] == bits[0] ^ 1 else 1
-            self._exchange(bits[:control], bits[control:], decided)
-        else:
-            self._act_on_one(op, qubits[0], bits, decided)
-        if meaning.joins and len(qubits) + meaning.magic > 1:
+        meaning, qubits, bits = MEANINGS[instruction.op], instruction.qubits, instruction.bits
+        match meaning.effect:
+            case Effect.ROTATE:
+                self._add(bits, Parity(end, frozenset([readout_end * MAX_INSTRUCTIONS + instruction.position])))
+                return
+            case Effect.MEASURE:
+                read = end or (self.left[qubits[0]] if qubits else self._factory_known)
+                self.known[instruction.position] = max(read, self._latest(self._flips(bits)), decided or 0)
+            case Effect.CONTROL:
+                control_bits = 2 if bits[1] == bits[0] ^ 1 else 1  # a Y has two
+                self._exchange(bits[:control_bits], bits[control_bits:], decided)
+            case Effect.S:
+                self._add(bits, self._if(self._bits[2 * qubits[0]], decided))
+            case Effect.H:
+                x, z = self._bits[2 * qubits[0] : 2 * qubits[0] + 2]
+                self._replace(qubits[0], [z, x], decided)
+            case Effect.PREPARE | Effect.MOVE:
+                self._replace(qubits[0], [Parity(), Parity()], decided)
+            case Effect.PAULI:
+                self._add(bits, Parity(decided or 0))
+            case Effect.ASSUME:
+                pass
+            case _:
+                name = instruction.op.name
+                raise JaxrouteError(f"it is not known what {name} does to the Pauli frame, so it cannot be checked.")
+        if meaning.joins and len(qubits) + meaning.magic > 1:  # a path leaves a correction on each operand
             self._add(bits, Parity(end))
         if meaning.magic:
             self._factory_known = end
@@ -133,20 +145,13 @@ class Frame:
         self._add(control, self._if(onto_control, decided))
         self._add(targets, self._if(onto_targets, decided))
 
-    def _act_on_one(self, op: Op, qubit: int, bits: list[int], decided: int | None) -> None:
+    def _replace(self, qubit: int, new: list[Parity], decided: int | None) -> None:
+        """Set a qubit's two bits. Under a condition, each may be its old self or its new one."""
         both = slice(2 * qubit, 2 * qubit + 2)
-        old = self._bits[both]
-        if op == Op.UNIT_S:
-            self._add(bits, self._if(old[0], decided))
-        elif op == Op.XOR:
-            self._add(bits, Parity(decided or 0))
-        elif op in (Op.UNIT_H, Op.INIT_X, Op.INIT_Z, Op.MAGIC_MOVE):
-            new = old[::-1] if op == Op.UNIT_H else [Parity()] * 2  # the others replace the state, and its frame
-            if decided is not None:
-                new = [Parity(max(*map(self._latest, either), decided)) for either in zip(old, new, strict=True)]
-            self._bits[both] = new
-        else:
-            raise JaxrouteError(f"it is not known what {op.name} does to the Pauli frame, so it cannot be checked.")
+        if decided is not None:
+            old = self._bits[both]
+            new = [Parity(max(*map(self._latest, either), decided)) for either in zip(old, new, strict=True)]
+        self._bits[both] = new
 
     def _if(self, parity: Parity, decided: int | None) -> Parity:
         """What a gate passes on only if it fires cannot be counted on to cancel."""

@@ -9,7 +9,7 @@ from products import random_products
 
 import jaxroute
 from jaxroute import JaxrouteError, Layout, Program
-from jaxroute._core import tasks
+from jaxroute._preparation import tasks
 from jaxroute._routing import projection
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*factories cannot be reached")

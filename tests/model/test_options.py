@@ -69,3 +69,20 @@ def test_a_program_takes_conditions_and_updates_of_the_frame():
 def test_a_bad_condition_is_refused(conditions, message):
     with pytest.raises(JaxrouteError, match=message):
         Program.from_instructions([("MEAS_Z", 0), ("ROTATE_T", "X0"), ("UNIT_S", 1)], conditions=conditions)
+
+
+@pytest.mark.parametrize("word", ["max_qubits", "deadline", "rounds", "colour"])
+def test_a_name_that_is_close_to_none_gets_the_list(word):
+    with pytest.raises(JaxrouteError, match=r"Use one of: .*layout"):
+        read_options(None, {word: 1})
+
+
+@pytest.mark.parametrize(("word", "meant"), [("layuot", "layout"), ("lifetime", "magic_lifetime"), ("sead", "seed")])
+def test_a_slip_gets_its_name(word, meant):
+    with pytest.raises(JaxrouteError, match=f"Did you mean {meant}"):
+        read_options(None, {word: 1})
+
+
+def test_a_reaction_in_seconds_is_told_its_unit():
+    with pytest.raises(JaxrouteError, match=r"reaction is 1e-05\. Use a whole number of beats"):
+        read_options(None, {"reaction": 1e-5})
