@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxroute._core import plane
+from jaxroute._core.forms import ACCELERATOR, CPU, Forms
 from jaxroute._core.plane import ANY, ANY_FACTORY, FAR, MARGIN, NO_CELL, Lattice, Padding, Ports, Y, boundary
 from jaxroute._core.supply import Supply, first_heights, make_supply, needs_supply
 from jaxroute._core.tree import join_order
@@ -41,6 +42,14 @@ class Sizes:
     lattice: Lattice
     capacity: int  # cells of a route
     wave: int  # tasks searched at once
+
+    @property
+    def forms(self) -> Forms:
+        return ACCELERATOR if self.lattice.parallel else CPU
+
+    @property
+    def lines(self) -> bool:
+        return self.lattice.lines
 
     @property
     def in_waves(self) -> bool:
