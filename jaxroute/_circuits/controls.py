@@ -5,14 +5,14 @@ controls until `toffolis` finds it ancillas, and any other gate acts under their
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 
 from qiskit.synthesis import synth_mcx_1_clean_kg24, synth_mcx_n_dirty_i15
 
 from jaxroute._circuits.gates import EIGHTH, split_angle
 from jaxroute._circuits.matrices import named_gate
-from jaxroute._circuits.powers import PHASE_GATES
+from jaxroute._circuits.powers import PHASE_GATES, multiple
 from jaxroute._circuits.recognition import Recognizer
 from jaxroute._circuits.steps import Notes
 from jaxroute._circuits.unitaries import (
@@ -39,11 +39,15 @@ _ONE_CONTROL = {base: name for name, base in CONTROLLED.items()}
 _TO_X = {"x": (), "y": ("sdg",), "h": ("s", "h", "t")}
 
 
-class Expander:
-    """Walks a gate's tree, and hands each standard gate to `emit`."""
+Repeater = Callable[[int, str], AbstractContextManager[None]]  # what is emitted within it runs so many times
 
-    def __init__(self, emit: Callable[[Standard, Qubits], None], notes: Notes) -> None:
+
+class Expander:
+    """Walks a gate's tree, and hands each standard gate to `emit`, those of a repeated sequence once."""
+
+    def __init__(self, emit: Callable[[Standard, Qubits], None], repeated: Repeater, notes: Notes) -> None:
         self.emit = emit
+        self.repeated = repeated
         self.notes = notes
         self.recognizer = Recognizer()
         self.in_use = 0  # ancillas
@@ -53,7 +57,7 @@ class Expander:
             self._under((), gate, qubits, exact=False)
         elif isinstance(gate, Composite):
             gate = self._entered(gate)
-            for _ in range(gate.repeats):
+            with self.repeated(gate.repeats, gate.name):
                 self._apply_all(gate.body, qubits)
         elif gate.name == "c3sx":
             self.apply(with_controls_apart(gate), qubits)
@@ -94,11 +98,12 @@ class Expander:
         if not exact:
             before, core, after = [], [(_as_u(inner), on) for inner, on in before + core + after], []
         self._apply_all(before, qubits)
-        turn *= gate.repeats
         shared = len(core) * gate.repeats > 1
         with self._conjunction(controls if shared else ()) as held:
-            for inner, positions in core * gate.repeats:
-                turn += self._under(held or controls, inner, tuple(qubits[at] for at in positions), exact)
+            with self.repeated(gate.repeats, gate.name):
+                for inner, positions in core:
+                    turn += self._under(held or controls, inner, tuple(qubits[at] for at in positions), exact)
+            turn = multiple(turn, gate.repeats)
             if held and held != controls:
                 self._phase(held, turn, exact)
                 turn = 0.0

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, Gate, Instruction, Qubit
+from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, Gate, Instruction, Parameter, Qubit
 from qiskit.circuit.classical import expr
 
 from jaxroute._circuits.builder import Builder
@@ -59,8 +59,7 @@ def _size(circuit: QuantumCircuit, known: dict[int, tuple[Any, int]], depth: int
             raise Refusal(f"a loop with {word!r} has no fixed schedule. Use 'if', or a plain 'for'.", word)
         if id(operation) not in known:
             bodies = operation.blocks if instruction.is_control_flow() else [definition_of(operation)]
-            rounds = len(operation.params[0]) if operation.name == "for_loop" else 1
-            known[id(operation)] = operation, rounds * sum(1 + _size(body, known, depth + 1) for body in bodies)
+            known[id(operation)] = operation, sum(1 + _size(body, known, depth + 1) for body in bodies)
         total += known[id(operation)][1]
         if total > MAX_GATES:
             raise too_many_gates(shorten(operation.name))
@@ -79,6 +78,8 @@ class _Walker:
         self.products = products
         self.converter = Converter(products)
         self.measured: set[int] = set()
+        self.indices: dict[expr.Var, list[Digit]] = {}  # the value of each loop's variable
+        self.indices_read: set[expr.Var] = set()  # in the present round of its loop
 
     def add(self, circuit: QuantumCircuit, qubits: Sequence[int], bits: Sequence[int], origin: str) -> None:
         wires = _Wires(dict(zip(circuit.qubits, qubits, strict=True)), dict(zip(circuit.clbits, bits, strict=True)))
@@ -91,6 +92,8 @@ class _Walker:
             into = [wires.bits[bit] for bit in instruction.clbits]
             if _is_basic(instruction):
                 self._basic(instruction.name, on, into)
+            elif instruction.is_control_flow() and instruction.name == "for_loop":
+                self._for(instruction.operation, on, into, origin)
             elif instruction.is_control_flow():
                 outer = self.builder.guard
                 for body, guard in self._blocks(instruction.operation, wires):
@@ -99,6 +102,24 @@ class _Walker:
                 self.builder.guard = outer
             else:
                 self._subcircuit(instruction.operation, on, into, origin)
+
+    def _for(self, operation: Any, qubits: tuple[int, ...], bits: list[int], origin: str) -> None:
+        values, variable, body = operation.params
+        is_parameter = isinstance(variable, Parameter) and variable in body.parameters
+        with self.builder.loop(len(values), origin or "for_loop") as loop:
+            for value in values:
+                loop.begin_round(lambda: is_parameter or variable in self.indices_read)
+                if isinstance(variable, expr.Var):
+                    self.indices[variable] = digits_of(value, variable.type.width)
+                    self.indices_read.discard(variable)
+                self.add(body.assign_parameters({variable: value}) if is_parameter else body, qubits, bits, origin)
+                if loop.reads_index():
+                    loop.end_round(f"Its rounds differ through {shorten(variable.name)}. ")
+                elif loop.carries_bits():
+                    loop.end_round("Each of its rounds reads a bit that the round before has measured. ")
+                else:
+                    loop.repeat_round()
+                    break
 
     def _basic(self, name: str, qubits: tuple[int, ...], bits: list[int]) -> None:
         if name == "measure":
@@ -127,10 +148,6 @@ class _Walker:
             yield from zip(operation.blocks, guards, strict=True)
         elif operation.name == "switch_case":
             yield from self._cases(operation, wires)
-        elif operation.name == "for_loop":
-            values, variable, body = operation.params
-            for value in self.builder.rounds(values, len(values)):
-                yield body if variable is None else body.assign_parameters({variable: value}, strict=False), guard
         else:
             yield operation.blocks[0], guard  # a box
 
@@ -155,6 +172,9 @@ class _Walker:
     def _digits(self, node: Any, wires: _Wires) -> list[Digit]:
         if isinstance(node, expr.Var) and not node.standalone:
             return self._digits(node.var, wires)
+        if isinstance(node, expr.Var) and node in self.indices:
+            self.indices_read.add(node)
+            return self.indices[node]
         if isinstance(node, expr.Value) and isinstance(node.value, int):
             return digits_of(node.value, getattr(node.type, "width", 1))
         if isinstance(node, expr.Expr):

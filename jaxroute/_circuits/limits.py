@@ -4,7 +4,7 @@ from jaxroute._model.errors import JaxrouteError, shorten
 
 MAX_QASM_BYTES = 64 << 20  # with its included files
 MAX_TOKENS = 1 << 23  # words and signs in all blocks and very long statements
-MAX_GATES = 1 << 22  # with user gates, loops and rotations expanded
+MAX_GATES = 1 << 22  # with user gates and rotations expanded, and the body of a loop counted once
 MAX_ROUNDS = 100_000  # of one `while` loop
 MAX_OPEN_ENDED = 400_000  # statements whose number cannot be foreseen, so that only running them shows an excess
 SHALLOW_CALLS = 10  # deeper calls count as open-ended, since they may double at each level
@@ -23,10 +23,30 @@ class Refusal(JaxrouteError):
         self.word = word
         self.place = 0  # that of the step at fault, if it has one
 
+    def placed(self, error: JaxrouteError) -> JaxrouteError:
+        """What to raise once `error` says where this fault lies."""
+        return error
 
-def too_many_gates(cause: str, word: str = "") -> Refusal:
-    return Refusal(
-        f"{cause} would take the circuit past the instruction limit of {MAX_GATES:,} expanded gates. Split it.",
+
+class TooLong(Refusal):
+    """A circuit is past a limit on its length. Callers tell it from other faults, so it stays one when placed."""
+
+    is_placed = False
+
+    def placed(self, error: JaxrouteError) -> JaxrouteError:
+        if self.is_placed:
+            return self
+        refusal = TooLong(str(error))
+        refusal.is_placed = True
+        return refusal
+
+
+def too_many_gates(cause: str, word: str = "", why: str = "") -> TooLong:
+    """`why` is a sentence on what keeps a loop's rounds from counting as one."""
+    return TooLong(
+        f"{cause} would take the circuit past the instruction limit of {MAX_GATES:,} expanded gates. {why}"
+        "Write what repeats as a loop whose rounds are all alike, since those count once, or cut the circuit into "
+        "the parts of a jaxroute.Algorithm.",
         word,
     )
 

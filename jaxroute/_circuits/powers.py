@@ -67,7 +67,7 @@ def _scaled(gate: Standard, exponent: float) -> Unitary | None:
         return None
     angle = gate.angles[0]
     if exponent == int(exponent):
-        angle = _multiple(angle, int(exponent))
+        angle = multiple(angle, int(exponent))
     elif gate.name not in _ROTATIONS:
         angle = float(_principal(np.exp(1j * angle)) if not -math.pi < angle <= math.pi else angle) * exponent
     elif abs(angle) < 2 * math.pi:
@@ -90,7 +90,7 @@ def _named(matrix: np.ndarray) -> Composite | None:
     return named.with_body(paulis.get(inner, inner) for inner in named.body)
 
 
-def _multiple(angle: float, times: int) -> float:
+def multiple(angle: float, times: int) -> float:
     """A large factor would turn the rounding of pi/4 into a rotation. Every gate has the period 4 pi."""
     return angle * (times if abs(times) < 16 or split_angle(angle)[1] else times % 16)
 
@@ -101,7 +101,7 @@ def _whole_power(gate: Unitary, times: int) -> Unitary:
         before, core, after, angle = conjugation(gate)
         if len(core) == 1:
             return gate.with_body(
-                [*before, (power(core[0][0], times), core[0][1]), *after, phase(_multiple(angle, times))]
+                [*before, (power(core[0][0], times), core[0][1]), *after, phase(multiple(angle, times))]
             )
     if gate.rotations * times > _MOST_ROTATIONS.get(gate.width, math.inf) and gate.size <= MAX_MATRIX_GATES:
         return _matrix_power(gate, times)

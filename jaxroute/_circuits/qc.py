@@ -20,7 +20,7 @@ _GATES = {
 }  # fmt: skip
 _WIDTHS = {"cz": 2, "ccz": 3}
 _REMARKS = (".i", ".o", ".c", ".ol")  # headers that say which qubits are inputs, outputs and constants
-_CALL = re.compile(r"([^\s*^(),]+)(\*?)(?:\^([0-9]{1,9}))?")
+_CALL = re.compile(r"([^\s*^(),]+)(\*?)(?:\^([0-9]{1,1000}))?")
 _BEGIN = re.compile(r"BEGIN(?:\s+([^\s(]+)\s*(?:\(([^()]*)\))?)?", re.IGNORECASE)
 
 
@@ -47,7 +47,7 @@ def read_qc(source: Source, precision: float) -> Circuit:
             raise Refusal("the file ends before the circuit does. Put its gates between BEGIN and END.")
         return builder.finish(source.name, len(reader.qubits), {})
     except Refusal as refusal:
-        raise source.refuse(builder.place, str(refusal)) from None
+        raise refusal.placed(source.refuse(builder.place, str(refusal))) from None
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

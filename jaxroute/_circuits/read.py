@@ -3,11 +3,11 @@
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from jaxroute._circuits.limits import Refusal
-from jaxroute._circuits.source import Source, read_source
+from jaxroute._circuits.source import Source, read_source, toolkit_of
 from jaxroute._model.errors import JaxrouteError, import_extra, shorten
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
@@ -16,24 +16,38 @@ if TYPE_CHECKING:
     from jaxroute._circuits.steps import Circuit
 
 # Goes up whenever some circuit is read as other instructions than before, so that saved results of circuits run again.
-READING_VERSION = 2
+READING_VERSION = 3
 
 
-def read_circuit(circuit: Any, options: Options) -> list[Program]:
-    """Lower a circuit's file or a `QuantumCircuit`: to one program, or to the candidates of `auto`."""
-    qiskit = import_extra("qiskit", "circuits")
-    from jaxroute._circuits.flatten import flatten
+def read_circuit(source: Any, options: Options) -> list[Program]:
+    """Lower a circuit with its loops written out: to one program, or to the candidates of `auto`."""
+    circuit = circuit_of(source, options)
+    from jaxroute._circuits.loops import unrolled
     from jaxroute._circuits.lower import lowerings
 
+    with placing_refusals(circuit):
+        return lowerings(unrolled(circuit), options)
+
+
+def circuit_of(source: Any, options: Options) -> "Circuit":
+    """The steps and loops of anything for which `is_circuit` holds."""
+    import_extra("qiskit", "circuits")
+    from jaxroute._circuits.flatten import flatten
+
     precision = float(options.precision)
-    if isinstance(circuit, qiskit.QuantumCircuit):
-        with _refusing_faults(Source(circuit.name, "")):
-            return lowerings(flatten(circuit, precision, products=options.lower not in ("full", "surgery")), options)
-    if not isinstance(circuit, Source | str | os.PathLike):
-        raise JaxrouteError(f"{shorten(circuit)} is no circuit. Give a QuantumCircuit, or an OpenQASM or .qc file.")
-    source = circuit if isinstance(circuit, Source) else read_source(circuit)
-    with _refusing_faults(source):
-        return lowerings(steps_of(source, precision), options)
+    if toolkit_of(source) == "qiskit":
+        with _refusing_faults(Source(source.name, "")):
+            return flatten(source, precision, products=options.lower not in ("full", "surgery"))
+    if not isinstance(source, Source | str | os.PathLike):
+        raise JaxrouteError(f"{shorten(source)} is no circuit. Give a QuantumCircuit, or an OpenQASM or .qc file.")
+    text = source if isinstance(source, Source) else read_source(source)
+    with _refusing_faults(text):
+        return steps_of(text, precision)._replace(source=text)
+
+
+def placing_refusals(circuit: "Circuit") -> AbstractContextManager[None]:
+    """Within it, a refusal gains the circuit's name, and its line if it has one."""
+    return _refusing_faults(circuit.source or Source(circuit.name, ""))
 
 
 def steps_of(source: Source, precision: float) -> "Circuit":
@@ -52,9 +66,9 @@ def _refusing_faults(source: Source) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        if refusal.place:
-            raise source.refuse_at(refusal.place, str(refusal)) from None
-        raise source.refuse(source.line_with(refusal.word), str(refusal)) from None
+        if refusal.place and source.text:
+            raise refusal.placed(source.refuse_at(refusal.place, str(refusal))) from None
+        raise refusal.placed(source.refuse(source.line_with(refusal.word), str(refusal))) from None
     except (JaxrouteError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except RecursionError:

@@ -13,6 +13,7 @@ from itertools import zip_longest
 import numpy as np
 from qiskit.circuit.library import MCPhaseGate, MCXGate
 
+from jaxroute._circuits.limits import MAX_GATES
 from jaxroute._circuits.matrices import from_matrix
 from jaxroute._circuits.unitaries import (
     Composite,
@@ -48,6 +49,8 @@ class Recognizer:
     def cheaper(self, gate: Composite) -> Composite | None:
         """The same unitary as one gate under two or more controls, if it is one and that saves T gates."""
         if gate.width < 3 or gate.width > _WIDEST or gate.repeats > 1 or len(gate.body) < 3:
+            return None
+        if gate.size > MAX_GATES:  # it holds a long loop
             return None
         if any(inner.is_approximate for inner, _ in gate.body):  # their errors are still to be counted
             return None

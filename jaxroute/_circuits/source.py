@@ -2,8 +2,12 @@
 
 import os
 import re
+import sys
 import warnings
-from typing import NamedTuple
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 from jaxroute._circuits.limits import MAX_DEPTH, MAX_QASM_BYTES
 from jaxroute._formats.files import FilePath, file_name, label
@@ -11,6 +15,7 @@ from jaxroute._formats.text import read_text
 from jaxroute._model.errors import JaxrouteError, shorten
 
 CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qc")
+_CIRCUIT_CLASSES = {"qiskit": "QuantumCircuit"}
 _BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 _WARNINGS_SHOWN = 5
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
@@ -44,6 +49,11 @@ class Source(NamedTuple):
     def line_at(self, position: int) -> int:
         return self.text.count("\n", 0, position) + 1
 
+    def line_finder(self) -> Callable[[int], int]:
+        """`line_at`, for many positions."""
+        ends = cache(lambda: [end.start() for end in re.finditer("\n", self.text)])
+        return lambda position: bisect_left(ends(), position) + 1
+
     def line_with(self, word: str) -> int | None:
         found = word and re.search(rf"(?<!\w){re.escape(word)}(?!\w)", self.text)
         return self.line_at(found.start()) if found else None
@@ -54,6 +64,21 @@ class Source(NamedTuple):
         if header := re.match(r"\s*OPENQASM\s+([23])\b", self.text):
             return int(header[1])
         return 3 if re.search(r"stdgates\.inc|\bqubit\b\s*+(?:\[[^\]]{0,99}\]\s*+\w|\w++\s*+;)|\$\d", self.text) else 2
+
+
+def is_circuit(source: Any) -> bool:
+    """Whether a file or an object holds gates, which have to be lowered, and not instructions."""
+    if isinstance(source, str | os.PathLike):
+        return is_circuit_file(source)
+    return isinstance(source, Source) or toolkit_of(source) is not None
+
+
+def toolkit_of(source: Any) -> str | None:
+    """The package whose circuit this is. Whoever holds such an object has imported that package already."""
+    for package, name in _CIRCUIT_CLASSES.items():
+        if isinstance(source, getattr(sys.modules.get(package), name, ())):
+            return package
+    return None
 
 
 def is_circuit_file(path: FilePath) -> bool:

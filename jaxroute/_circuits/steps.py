@@ -1,9 +1,11 @@
-"""A circuit as a flat list of steps, on numbered qubits and bits."""
+"""A circuit as a list of steps on numbered qubits and bits, and the loops over that list."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from jaxroute._circuits.source import Source
 
 STANDARD = get_standard_gate_name_mapping()
 
@@ -31,11 +33,32 @@ class Notes:
     error: float = 0.0  # of matrices that were decomposed into gates, in operator norm
     uncounted: list[str] = field(default_factory=list)  # approximations whose error is unknown
     warnings: list[str] = field(default_factory=list)
+    sites: tuple[int, ...] = ()  # with reused qubits, where each of the source's qubits lives
+
+
+class Loop(NamedTuple):
+    """`steps[start:stop]` run `count` times.
+
+    No bit passes from one round to the next. The body may read bits from before the loop, and later steps may read
+    those of the last round.
+    """
+
+    start: int
+    stop: int
+    count: int  # type: ignore[assignment]  # at least 2, and of any size
+    name: str = ""  # the keyword of the loop, or the gate that is repeated
+    line: int = 0  # where it stands in the text, if there is one
+
+    @property
+    def label(self) -> str:
+        return f"{self.name or 'a loop'!r}" + (f" on line {self.line}" if self.line else "")
 
 
 class Circuit(NamedTuple):
     name: str
     qubits: int  # with the added ancillas
-    steps: list[Step]
+    steps: list[Step]  # with the body of each loop once
     outputs: dict[str, int]  # the name and the number of each bit that ends up with a measured value
     notes: Notes
+    loops: tuple[Loop, ...] = ()  # properly nested, in the order of their starts, and the outer before the inner
+    source: Source | None = None  # the text in which a refusal finds its line

@@ -1,7 +1,8 @@
 """Gates as trees: a standard gate, a sequence of gates, or a gate under controls.
 
 Every tree has its exact global phase, since a control makes that phase matter. A gate that is used many times is
-one shared node, so its size is known before it is expanded.
+one shared node, so its size is known before it is expanded. `size` counts the gates that run, and `distinct` counts
+those of a repeated sequence once.
 """
 
 from collections.abc import Iterable
@@ -22,6 +23,7 @@ CONTROLLED = {
     "crx": "rx", "cry": "ry", "crz": "rz", "cu3": "u3", "cswap": "swap", "ccx": "cx", "ccz": "cz",
 }  # fmt: skip
 _WIDTHS = {name: gate.num_qubits for name, gate in STANDARD.items()}
+_SHORT_REPEAT = 64  # gates. Written out, so few can still cancel against their neighbours under a control.
 
 
 class Standard(NamedTuple):
@@ -33,6 +35,10 @@ class Standard(NamedTuple):
 
     @property
     def size(self) -> int:
+        return 1
+
+    @property
+    def distinct(self) -> int:
         return 1
 
     @property
@@ -73,8 +79,9 @@ class Composite:
         self.error, self.uncounted = error, uncounted
         self.angles: tuple[float, ...] = ()  # that a file's own gate was called with
         self.size: int = repeats * (1 + sum(gate.size for gate, _ in self.body))
+        self.distinct: int = 1 + sum(gate.distinct for gate, _ in self.body)
         self.depth: int = 1 + max((gate.depth for gate, _ in self.body), default=0)
-        if self.size > MAX_GATES:
+        if self.distinct > MAX_GATES:
             raise too_many_gates(shorten(name), name)
         if self.depth > MAX_DEPTH:
             raise too_deep(name)
@@ -120,6 +127,10 @@ class Controlled(NamedTuple):
         return len(self.states) + self.base.size
 
     @property
+    def distinct(self) -> int:
+        return len(self.states) + self.base.distinct
+
+    @property
     def depth(self) -> int:
         return self.base.depth
 
@@ -154,6 +165,18 @@ def phase(angle: float) -> Part:
 
 def barrier(width: int) -> Standard:
     return Standard("barrier", pauli="I" * width)
+
+
+def repeated_parts(name: str, body: list[Part], count: int) -> list[Part]:
+    """Parts that apply `body` so many times."""
+    if count == 1 or not body:
+        return body
+    if count * sum(gate.size for gate, _ in body) <= _SHORT_REPEAT:
+        return body * count
+    qubits = sorted({qubit for _, on in body for qubit in on})
+    positions = {qubit: position for position, qubit in enumerate(qubits)}
+    inner = [(gate, tuple(positions[qubit] for qubit in on)) for gate, on in body]
+    return [(Composite(name, len(qubits), inner, count), tuple(qubits))]
 
 
 def controlled(gate: Unitary, states: tuple[bool, ...]) -> Unitary:

@@ -10,12 +10,17 @@ from jaxroute._cli.console import say
 from jaxroute._cli.outputs import STANDARD_OUTPUT, check_outputs, is_standard_output
 from jaxroute._cli.progress import show_progress
 from jaxroute._model.program import Program
+from jaxroute._workloads import algorithms
 from jaxroute._workloads.random import random_program
 from jaxroute._workloads.select import FORMS, select_program
 from jaxroute._workloads.shapes import hub_program, stair_program
 
 Output = Annotated[
     str | None, typer.Option("-o", "--output", metavar="FILE.in", help="Default: standard output.", show_default=False)
+]
+CircuitOutput = Annotated[
+    str | None,
+    typer.Option("-o", "--output", metavar="FILE.qasm", help="Default: standard output.", show_default=False),
 ]
 Instructions = Annotated[int, typer.Option("-n", "--instructions", metavar="N", help="The length of the program.")]
 
@@ -24,11 +29,12 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 @app.callback()
 def generate() -> None:
-    """Write one of the paper's workloads as a .in program.
+    """Write one of the paper's workloads as a .in program, or an algorithm in OpenQASM 3.
 
     \b
     Example:
       jaxroute generate select --side 16 --k 5 -o select5_cx.in
+      jaxroute generate ising 10 1000 -o ising.qasm
     """
 
 
@@ -89,6 +95,108 @@ def hub(instructions: Instructions = 100, output: Output = None) -> None:
       jaxroute generate hub --instructions 20 -o hub.in
     """
     _write(lambda: hub_program(instructions), output)
+
+
+@app.command()
+def ising(
+    side: Annotated[int, typer.Argument(metavar="SIDE", help="The lattice is SIDE x SIDE.")],
+    steps: Annotated[int, typer.Argument(metavar="STEPS", help="The number of Trotter steps.")],
+    output: CircuitOutput = None,
+) -> None:
+    """Trotter steps of a transverse-field Ising model, as a loop.
+
+    \b
+    Example:
+      jaxroute generate ising 10 1000 -o ising.qasm
+    """
+    _write_circuit(lambda: algorithms.ising(side, steps), output)
+
+
+@app.command()
+def walk(
+    sites: Annotated[int, typer.Argument(metavar="SITES", help="The length of the ring, a power of two.")],
+    steps: Annotated[int, typer.Argument(metavar="STEPS", help="The number of steps of the walk.")],
+    output: CircuitOutput = None,
+) -> None:
+    """A qubitised walk on an Ising ring, as a loop.
+
+    \b
+    Example:
+      jaxroute generate walk 16 1000000 -o walk.qasm
+    """
+    _write_circuit(lambda: algorithms.walk(sites, steps), output)
+
+
+@app.command()
+def adder(
+    bits: Annotated[int, typer.Argument(metavar="BITS", help="The width of each number.")],
+    output: CircuitOutput = None,
+) -> None:
+    """Gidney's adder, with measured uncomputation.
+
+    \b
+    Example:
+      jaxroute generate adder 256 -o adder.qasm
+    """
+    _write_circuit(lambda: algorithms.adder(bits), output)
+
+
+@app.command()
+def lookup(
+    address: Annotated[int, typer.Argument(metavar="ADDRESS", help="The bits of an address.")],
+    width: Annotated[int, typer.Argument(metavar="WIDTH", help="The bits of a word.")],
+    output: CircuitOutput = None,
+) -> None:
+    """A table of random words, read by unary iteration.
+
+    \b
+    Example:
+      jaxroute generate lookup 8 256 -o lookup.qasm
+    """
+    _write_circuit(lambda: algorithms.lookup(address, width), output)
+
+
+@app.command()
+def modexp(
+    bits: Annotated[int, typer.Argument(metavar="BITS", help="The width of the modulus, an even number.")],
+    output: CircuitOutput = None,
+) -> None:
+    """The gates of a windowed modular exponentiation, with random tables.
+
+    \b
+    Example:
+      jaxroute generate modexp 16 -o modexp.qasm
+    """
+    _write_circuit(lambda: algorithms.modexp(bits), output)
+
+
+@app.command()
+def ancillas(
+    count: Annotated[int, typer.Argument(metavar="COUNT", help="The number of ANDs.")],
+    output: CircuitOutput = None,
+) -> None:
+    """Temporary ANDs on eight qubits, each with an ancilla of its own.
+
+    \b
+    Example:
+      jaxroute generate ancillas 200 -o ancillas.qasm
+    """
+    _write_circuit(lambda: algorithms.ancillas(count), output)
+
+
+def _write_circuit(build: Callable[[], str], output: str | None) -> None:
+    from jaxroute._cli.summary import count
+    from jaxroute._formats.files import atomic_write
+
+    target = STANDARD_OUTPUT if output in (None, "-") else str(output)
+    check_outputs([target], [])
+    with show_progress("generating"):
+        text = build()
+    with atomic_write(target) as file:
+        file.write(text.encode())
+    if not is_standard_output(target):
+        lines = text.count("\n")
+        say(f"{target}: {count(lines, 'line')} of OpenQASM 3")
 
 
 def _write(build: Callable[[], Program], output: str | None) -> None:

@@ -32,13 +32,14 @@ def doubled(first, later, levels=40):
 
 
 FILES = {
-    "loops": THREE + "for int i in [0:1] " * 40 + "h q[0];",
-    "idle loop": THREE + "for int i in [0:2**200] { }",
-    "loop in a gate": THREE + "gate g a { for int i in [0:3000] for int k in [0:3000] h a; } g q[0];",
+    "loops": THREE + "".join(f"for int i{n} in [0:1] {{ p(i{n}) q[0];" for n in range(40)) + "}" * 40,
+    "idle loop": THREE + "for int i in [0:2**200] { int k = i; }",
+    "loop in a gate": THREE + "gate g a { for int i in [0:3000] for int k in [0:3000] p(i + k) a; } g q[0];",
     "while": THREE + "while (true) { }",
     "recursion": THREE + "def f() { f(); } f();",
-    "growing rounds": THREE + "gate g a { for int i in [0:999] t a; } for int i in [0:999] for int k in [0:i] g q[0];",
-    "large gates in a while loop": THREE + "gate g a { for int i in [0:199] t a; } while (true) g q[0];",
+    "growing rounds": THREE
+    + "gate g a { for int i in [0:999] p(i) a; } for int i in [0:999] for int k in [0:i] g q[k % 2];",
+    "large gates in a while loop": THREE + "gate g a { for int i in [0:199] p(i) a; } while (true) g q[0];",
     "subroutines": THREE + doubled("def f0() { }", "def f{new}() {{ f{old}(); f{old}(); }}") + "f40();",
     "angles": THREE
     + doubled("gate g0(t) a { p(t) a; }", "gate g{new}(t) a {{ g{old}(t + 1) a; g{old}(2 * t) a; }}")
@@ -46,8 +47,6 @@ FILES = {
     "large gates": THREE
     + doubled("gate g0 a { t a; }", "gate g{new} a {{ g{old} a; g{old} a; }}", 18)
     + "g18 q[0];" * 9,
-    "power": THREE + "gate g a, b { cx a, b; t b; h b; t b; h a; } pow(10**9) @ g q[0], q[1];",
-    "powers": THREE + "gate g a, b { cx a, b; t b; h b; t b; h a; } " + "pow(101) @ " * 9 + "g q[0], q[1];",
     "root": THREE
     + "gate g a, b, c, d, e, f, k { h a; cx a, k; } pow(0.5) @ g "
     + ",".join(f"q[{n}]" for n in range(7))
@@ -62,10 +61,9 @@ FILES = {
     "blocks": THREE + "{" * 9000,
     "branches": THREE + "if (true) " * 9000 + "h q;",
     "indices": THREE + f"h q{'[0]' * 9000};",
-    "barriers": THREE + "qubit[30000] r; for int i in [0:5000] barrier;",
+    "barriers": THREE + "qubit[30000] r; for int i in [0:5000] { barrier; p(i) q; }",
     "physical": "OPENQASM 3; h $99999999999;",
     "subcircuits.qc": doubled(".v a\nBEGIN s0\nT a\nEND\n", "BEGIN s{new}\ns{old}\ns{old}\nEND\n"),
-    "repeats.qc": ".v a\nBEGIN\nT^999999999 a\nEND",
 }
 FILES["definition"] = THREE + "gate g a {" + "h a;" * 3_000_000 + "}"
 FILES["definitions"] = THREE + "".join(f"gate g{n} a {{{'h a;' * 1000}}}" for n in range(3000))

@@ -106,7 +106,7 @@ class Gates:
         key = gate, value if isinstance(value, int) else exponent
         if key not in self.powers:
             self.powers[key] = power(*key)
-            self.builder.charge(32 + gate.size * (gate.width <= 6))  # it may have taken a matrix
+            self.builder.charge(32 + gate.distinct * (gate.width <= 6))  # it may have taken a matrix
         return self.powers[key]
 
     def _expanded(self, definition: Definition, angles: tuple[float, ...]) -> Composite:

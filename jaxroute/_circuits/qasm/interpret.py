@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -16,8 +17,8 @@ from jaxroute._circuits.qasm.memory import Memory
 from jaxroute._circuits.qasm.pragmas import gate_in_pragma
 from jaxroute._circuits.qasm.syntax import Body
 from jaxroute._circuits.qasm.values import Type, Value, Word, cast, extended, is_measured, truth_of, word_of
-from jaxroute._circuits.qasm.variables import Place, Qubits, Row, Variable, read
-from jaxroute._circuits.unitaries import Part, Standard, Unitary, barrier
+from jaxroute._circuits.qasm.variables import Place, Qubits, Row, read, variables_in
+from jaxroute._circuits.unitaries import Part, Standard, Unitary, barrier, repeated_parts
 from jaxroute._model.errors import shorten
 
 _WORK_OF_A_CALL = 16  # in statements that take as long
@@ -113,10 +114,10 @@ class Interpreter:
             self.parts.append((gate, qubits))
 
     def _gate_body(self, definition: Definition, angles: tuple[float, ...]) -> list[Part]:
-        node, guard = definition.node, self.builder.guard
+        node = definition.node
         names: Scope = {name: Qubits((at,)) for at, name in enumerate(node.qubits)}
         for name, angle in zip(node.parameters, angles, strict=True):
-            names[name] = Variable(name, Type("float"), angle, guard)
+            names[name] = self.memory.variable(name, Type("float"), angle)
         parts: list[Part] = []
         outer, self.parts = self.parts, parts
         with self._frame(node.name, self.memory.constants, repeated=bool(definition.trees)):
@@ -203,17 +204,43 @@ class Interpreter:
         return extended(operators.binary("==", self.evaluator.comparable(value, number), number, self.tests), 1)[0]
 
     def _for(self, node: syntax.For) -> _Exit | None:
+        """The first round that is sure to be like all later ones stands for them too."""
         values, count = self._loop_values(node.values)
         declared = self.evaluator.value_type(node.type) if node.type else None
-        for value in self.builder.rounds(values, None if node.may_leave else count):
-            kind = declared or _type_of(value)
-            place: Place = Variable(node.name, kind, cast(value, kind, self.tests), self.builder.guard)
-            if node.type and kind.kind == "bit":
-                place = self.memory.new_place(node.name, node.type)
-                self.memory.store(place, value)
-            if (left := self._block(node.body, {node.name: place})) and left.word != "continue":
-                return left if left.word == "return" else None
+        with self.builder.loop(count, "for", may_leave=node.may_leave) as loop:
+            for value in values:
+                index = self._loop_variable(node, declared, value)
+                first_part = len(self.parts or ())
+                loop.begin_round(partial(_was_read, index))
+                left, varying = self._round(node, index)
+                if left and left.word != "continue":
+                    return left if left.word == "return" else None
+                if varying:
+                    loop.end_round(f"Its rounds differ through {shorten(varying)}. ")
+                    continue
+                if self.parts is not None:
+                    self.parts[first_part:] = repeated_parts("for", self.parts[first_part:], loop.remaining)
+                loop.repeat_round()
+                break
         return None
+
+    def _loop_variable(self, node: syntax.For, declared: Type | None, value: Value) -> Place:
+        kind = declared or _type_of(value)
+        if node.type and kind.kind == "bit":
+            place = self.memory.new_place(node.name, node.type)
+            self.memory.store(place, value)
+            return place
+        return self.memory.variable(node.name, kind, cast(value, kind, self.tests))
+
+    def _round(self, node: syntax.For, index: Place) -> tuple[_Exit | None, str]:
+        """Run the body. Returns how it was left, and the name of a variable that may make the next round differ."""
+        self.memory.trace.begin_round()
+        left = self._block(node.body, {node.name: index})
+        used = self.memory.trace.end_round()
+        if _was_read(index):
+            return left, node.name
+        changed = used.changed_input()
+        return left, changed.name if changed else ""
 
     def _loop_values(self, node: syntax.Expression | syntax.Range) -> tuple[Iterable[Value], int]:
         evaluator = self.evaluator
@@ -221,7 +248,7 @@ class Interpreter:
             assert node.start is not None and node.stop is not None
             start, stop = (evaluator.integer(end, "the end of a range") for end in (node.start, node.stop))
             step = evaluator.step_of(node)
-            return range(start, stop + (1 if step > 0 else -1), step), min((stop - start) // step + 1, MAX_GATES + 1)
+            return range(start, stop + (1 if step > 0 else -1), step), max((stop - start) // step + 1, 0)
         if isinstance(node, syntax.Listed):
             return [evaluator.value(item) for item in node.items], len(node.items)
         found = evaluator.meaning(node)
@@ -232,15 +259,17 @@ class Interpreter:
         raise Refusal("a loop needs a range, a set, an array or a register of bits. For qubits, loop over the indices.")
 
     def _while(self, node: syntax.While) -> _Exit | None:
-        for _ in self.builder.rounds(range(MAX_ROUNDS + 1), None):
-            self.builder.place = node.at
-            self.builder.charge(node.work)
-            holds = truth_of(self.evaluator.value(node.condition), self.tests)
-            if isinstance(holds, Word):
-                raise Refusal("a 'while' loop on a measurement has no fixed schedule. Use 'if', or 'for'.")
-            left = self._block(node.body) if holds else _Exit("break")
-            if left and left.word != "continue":
-                return left if left.word == "return" else None
+        with self.builder.loop(MAX_ROUNDS + 1, "while", may_leave=True) as loop:
+            for _ in range(MAX_ROUNDS + 1):
+                self.builder.place = node.at
+                loop.begin_round()
+                self.builder.charge(node.work)
+                holds = truth_of(self.evaluator.value(node.condition), self.tests)
+                if isinstance(holds, Word):
+                    raise Refusal("a 'while' loop on a measurement has no fixed schedule. Use 'if', or 'for'.")
+                left = self._block(node.body) if holds else _Exit("break")
+                if left and left.word != "continue":
+                    return left if left.word == "return" else None
         raise Refusal(f"a 'while' loop is over the limit of {MAX_ROUNDS:,} rounds. See that it ends, or use 'for'.")
 
     def _jump(self, node: syntax.Jump) -> _Exit:
@@ -316,6 +345,10 @@ class Interpreter:
                 qubits += given.numbers
         if len(set(qubits)) < len(qubits):
             raise Refusal(f"{shorten(node.name)} is given one qubit twice. Give it different qubits.")
+
+
+def _was_read(place: Place) -> bool:
+    return any(variable.was_read for variable in variables_in(place))
 
 
 def _type_of(value: Value) -> Type:

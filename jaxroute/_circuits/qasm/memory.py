@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 
-from jaxroute._circuits.conditions import Digits
+from jaxroute._circuits.conditions import FALSE, Digits
 from jaxroute._circuits.limits import Refusal, check_condition_width
 from jaxroute._circuits.qasm import syntax
 from jaxroute._circuits.qasm.evaluate import Evaluator, Scope
+from jaxroute._circuits.qasm.rounds import Trace
 from jaxroute._circuits.qasm.values import Duration, Type, Value, Word, extended
 from jaxroute._circuits.qasm.variables import (
     BIT,
@@ -36,6 +37,10 @@ class Memory:
         self.constants: Scope = {}  # the global names that a gate's body sees
         self.results: dict[str, Place] = {}  # global bits and outputs
         self.variables = 0  # global ones
+        self.trace = Trace()
+
+    def variable(self, name: str, kind: Type, value: Value | None) -> Variable:
+        return Variable(name, kind, value, self.builder.guard, self.trace)
 
     def bind(self, name: str, meaning: Qubits | Place) -> None:
         if name in self.evaluator.scopes[0] or name[0] == "$":
@@ -91,14 +96,13 @@ class Memory:
         return self._filled(name, element, shape)
 
     def _filled(self, name: str, element: Type, shape: list[int]) -> Place:
-        guard = self.builder.guard
         if shape:
             return Row([self._filled(name, element, shape[1:]) for _ in range(shape[0])], False)
         if element.kind != "bit":
-            return Variable(name, element, Duration(math.nan) if element.kind == "stretch" else None, guard)
+            return self.variable(name, element, Duration(math.nan) if element.kind == "stretch" else None)
         if element.width is None:
-            return Variable(name, BIT, NEVER_MEASURED, guard)
-        return Row([Variable(name, BIT, NEVER_MEASURED, guard) for _ in range(element.width)], True)
+            return self.variable(name, BIT, NEVER_MEASURED)
+        return Row([self.variable(name, BIT, NEVER_MEASURED) for _ in range(element.width)], True)
 
     def assign(self, place: Place, node: syntax.Expression) -> None:
         evaluator = self.evaluator
@@ -153,8 +157,9 @@ class Memory:
         self.builder.foresee(len(qubits), "this use of a whole register")
         for variable, qubit in zip(bits, qubits, strict=True):
             check_writable(variable)
-            old = extended(variable.value or 0, 1)[0]
-            may_stay = self.builder.guard not in (None, variable.guard) and (old >= 0 or old & 1)
+            may_be_skipped = self.builder.guard not in (None, variable.guard)
+            old = extended(variable.value or 0, 1)[0] if may_be_skipped else FALSE
+            may_stay = old >= 0 or old & 1
             bit = self.tests.stored(old) >> 1 if may_stay else self.tests.new_bit()
             variable.value = Word("bit", 1, (self._measured(qubit, bit),))
 

@@ -29,11 +29,11 @@ def read_qasm(source: Source, precision: float) -> Circuit:
         with suppress(End):
             _run(source, interpreter)
         width = evaluator.declared or evaluator.physical
-        circuit = builder.finish(source.name, width, interpreter.memory.outputs(), source.line_at)
+        circuit = builder.finish(source.name, width, interpreter.memory.outputs(), source.line_finder())
     except SyntaxFault as fault:
         raise source.refuse_at(fault.at, str(fault)) from None
     except Refusal as refusal:
-        raise source.refuse_at(builder.place, str(refusal)) from None
+        raise refusal.placed(source.refuse_at(builder.place, str(refusal))) from None
     except RecursionError:
         raise source.refuse_at(builder.place, "calls, blocks and brackets are nested too deeply. Use fewer.") from None
     except OverflowError:

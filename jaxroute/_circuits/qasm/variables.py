@@ -1,11 +1,11 @@
 """What a name can stand for: qubits, a variable, or a row of variables. Slices and aliases share their variables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jaxroute._circuits.conditions import UNMEASURED, Tests
 from jaxroute._circuits.limits import Refusal, check_condition_width
+from jaxroute._circuits.qasm.rounds import Trace
 from jaxroute._circuits.qasm.values import MACHINE_WIDTH, Type, Value, Word, cast, extended, word_of
 from jaxroute._circuits.steps import Literal
 from jaxroute._model.errors import shorten
@@ -18,13 +18,34 @@ class Qubits(NamedTuple):
     numbers: Sequence[int]
 
 
-@dataclass(slots=True, eq=False)
 class Variable:
-    name: str
-    type: Type
-    value: Value | None
-    guard: Literal | None  # under which it was declared
-    qualifier: str = ""
+    """Its `trace` hears of every use of its value."""
+
+    __slots__ = ("_trace", "_value", "guard", "name", "qualifier", "type", "was_read")
+
+    def __init__(self, name: str, type: Type, value: Value | None, guard: Literal | None, trace: Trace) -> None:
+        self.name = name
+        self.type = type
+        self.guard = guard  # under which it was declared
+        self.qualifier = ""
+        self.was_read = False
+        self._trace = trace
+        self.value = value
+
+    @property
+    def value(self) -> Value | None:
+        self.was_read = True
+        self._trace.note_read(self, self._value)
+        return self._value
+
+    @value.setter
+    def value(self, value: Value | None) -> None:
+        self._trace.note_write(self)
+        self._value = value
+
+    def peek(self) -> Value | None:
+        """The value, for a use that the gates do not depend on."""
+        return self._value
 
 
 class Row(NamedTuple):
