@@ -28,8 +28,8 @@ def unrolled(circuit: Circuit) -> Circuit:
     if unrolled_length(circuit) > MAX_GATES:
         loop = max(circuit.loops, key=lambda loop: (loop.stop - loop.start) * loop.count)
         raise TooLong(
-            f"written out, the {shorten(loop.count)} rounds of {loop.label} would take the circuit past the limit of "
-            f"{MAX_GATES:,} gates. Give the circuit to route or estimate, which keep its loops."
+            f"written out, the {shorten(loop.count)} rounds of {loop.label} would take the circuit past the "
+            f"instruction limit of {MAX_GATES:,} gates. Give the circuit to route or estimate, which keep its loops."
         )
     unused_bits = count(1 + max(_bits_of(circuit), default=-1))
     waiting = list(reversed(circuit.loops))
