@@ -40,9 +40,9 @@ Engine = Annotated[str | None, _choice("engine", "The loop that drives the searc
 Device = Annotated[str | None, _choice("device", "Where JAX runs.")]
 Layout = Annotated[
     str | None,
-    _flag("layout", "NAME|FILE", "grid, rim, rectangle, cultivation or a file. Default: rim with magic, else grid."),
+    _flag("layout", "NAME|FILE", "grid, rim (the default with magic), rectangle, dense, cultivation or a file."),
 ]
-Factories = Annotated[int | None, _flag("factories", "N", "Route on a tight rectangle with this many factories.")]
+Factories = Annotated[int | None, _flag("factories", "N", "The factories of the layout rectangle, or dense.")]
 Placement = Annotated[str | None, _flag("placement", "row-major|optimize|FILE", "Which qubit sits on which site.")]
 MagicPeriod = Annotated[int | None, _beats("magic_period", "How long a factory takes for one magic state.")]
 HBeats = Annotated[int | None, _beats("h_beats", "How long UNIT_H takes.")]

@@ -33,6 +33,7 @@ class Op(IntEnum):
     ROTATE_T = 15
     CONTROL = 16
     ASSUME = 17
+    RECALL = 18
 
 
 class Effect(IntEnum):
@@ -47,6 +48,7 @@ class Effect(IntEnum):
     S = 6
     PAULI = 7  # an update of the Pauli frame
     ASSUME = 8  # nothing, but the schedule holds only for the runs in which its condition does
+    RECALL = 9  # nothing, but at the start of a stage it stands for an outcome of an earlier stage
 
 
 class Basis(IntEnum):
@@ -97,7 +99,7 @@ class Meaning(NamedTuple):
     @property
     def measures(self) -> bool:
         """Whether it has an outcome that a condition may name."""
-        return self.effect == Effect.MEASURE
+        return self.effect in (Effect.MEASURE, Effect.RECALL)
 
 
 # Rows share how they are routed, and never what they do.
@@ -125,6 +127,7 @@ MEANINGS = {
     Op.ROTATE_T: Meaning(Effect.ROTATE, 1, MANY, magic=True, reads_out=True, factory=Basis.Z, **_PRODUCT),
     Op.CONTROL: Meaning(Effect.CONTROL, 2, MANY, joins=True, product=True, kinks=Kinks.ODD),
     Op.ASSUME: Meaning(Effect.ASSUME, 1, MANY),
+    Op.RECALL: Meaning(Effect.RECALL, 0, 0),
 }
 
 OP_NAMES = {op.name: op for op in Op} | {"MEAS_MAGIC": Op.MAGIC_MZZ}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,7 +15,8 @@ from jaxroute._model.limits import MAX_CELLS, MAX_QUBITS
 from jaxroute._model.ragged import read_only
 
 ANCILLA, DATA, TURNED, FACTORY, CULTIVATOR, DEAD = b".QVFM#"
-GENERATED = ("grid", "rim", "rectangle", "cultivation")  # the layouts that have a name
+GENERATED = ("grid", "rim", "rectangle", "dense", "cultivation")  # the layouts that have a name
+COUNTED = ("rectangle", "dense")  # those that take a number of factories
 MAX_FACTORIES = 10_000  # of a generated rectangle
 
 
@@ -86,13 +88,25 @@ class Layout:
         """
         factories = whole_number("factories", factories, 0, MAX_FACTORIES)
         height, width = _tightest(_qubit_count(qubits) + factories, on_edge=factories, least=2)
-        cells = np.full((2 * height - 1, 2 * width - 1), ANCILLA, np.uint8)
-        patches = cells[::2, ::2]
-        patches[:] = DATA
-        edge = _edge(height, width)
-        for index in range(factories):
-            patches[edge[index * len(edge) // factories]] = FACTORY
-        return cls(_as_rows(cells), "rectangle")
+        return cls(_with_patches(range(0, 2 * height, 2), range(0, 2 * width, 2), factories), "rectangle")
+
+    @classmethod
+    @public
+    def dense(cls, qubits: int, factories: int) -> "Layout":
+        """Patches in blocks of 2 x 2, each with one X and one Z boundary on a corridor, and factories along the edge.
+
+        A patch takes about 2.25 cells, where one of `rectangle` takes 4. Paths have that much less room.
+
+        Args:
+            qubits: How many qubits it must hold.
+            factories: How many factories it has.
+
+        >>> Layout.dense(6, factories=2).rows
+        ('F.QQ.Q', '......', 'Q.QQ.F')
+        """
+        factories = whole_number("factories", factories, 0, MAX_FACTORIES)
+        height, width = _densest(_qubit_count(qubits) + factories, on_edge=factories)
+        return cls(_with_patches(_in_pairs(height), _in_pairs(width), factories), "dense")
 
     @classmethod
     @public
@@ -170,8 +184,8 @@ def generated_layout(name: str | None, qubits: int, factories: int | None = None
     check_factories(name, factories)
     if name is None:
         name = "rectangle" if factories is not None else "rim" if magic else "grid"
-    if name == "rectangle":
-        return Layout.rectangle(qubits, _side(qubits) * magic if factories is None else factories)
+    if name in COUNTED:
+        return getattr(Layout, name)(qubits, _side(qubits) * magic if factories is None else factories)
     return {"grid": Layout.grid, "rim": Layout.rim, "cultivation": Layout.cultivation}[name](qubits)
 
 
@@ -180,10 +194,10 @@ def check_factories(layout: Any, factories: Any) -> None:
     if factories is None:
         return
     whole_number("factories", factories, 0, MAX_FACTORIES)
-    if layout is not None and not (isinstance(layout, str) and layout == "rectangle"):
+    if layout is not None and not (isinstance(layout, str) and layout in COUNTED):
         raise JaxrouteError(
             f"factories is {factories}, and the layout {shorten(layout)} fixes its own. "
-            "Use the layout rectangle, or leave factories out."
+            "Use the layout rectangle or dense, or leave factories out."
         )
 
 
@@ -202,6 +216,34 @@ def _tightest(patches: int, on_edge: int = 0, least: int = 1) -> tuple[int, int]
     half_edge = max(math.isqrt(4 * patches - 1) + 1, (on_edge + 5) // 2, 2 * least)
     height = next(height for height in range(least, half_edge) if height * (half_edge - height) >= patches)
     return height, half_edge - height
+
+
+def _in_pairs(patches: int) -> list[int]:
+    """Where so many patches stand along one side of `dense`: Q.QQ.QQ.Q, and then .Q if their number is odd."""
+    places = [index + (index + 1) // 2 for index in range(patches - patches % 2)]
+    return [*places, places[-1] + 2] if patches % 2 else places
+
+
+def _densest(patches: int, on_edge: int) -> tuple[int, int]:
+    """Rows and columns of patches for `dense`: the fewest cells, where a long edge counts against a shape too."""
+
+    def size(shape: tuple[int, int]) -> int:
+        rows, columns = ((3 * count + 1) // 2 for count in shape)
+        return rows * columns + 2 * (rows + columns)
+
+    heights = range(2, math.isqrt(patches) + 3)
+    return min(((height, max(-(-patches // height), (on_edge + 5) // 2 - height, 2)) for height in heights), key=size)
+
+
+def _with_patches(rows: Sequence[int], columns: Sequence[int], factories: int) -> tuple[str, ...]:
+    """A plane with a patch where these rows and columns cross. The factories are spread evenly along its edge."""
+    patches = np.full((len(rows), len(columns)), DATA, np.uint8)
+    edge = _edge(*patches.shape)
+    for index in range(factories):
+        patches[edge[index * len(edge) // factories]] = FACTORY
+    cells = np.full((rows[-1] + 1, columns[-1] + 1), ANCILLA, np.uint8)
+    cells[np.ix_(rows, columns)] = patches
+    return _as_rows(cells)
 
 
 def _edge(height: int, width: int) -> list[tuple[int, int]]:

@@ -98,6 +98,8 @@ class Options:
             raise JaxrouteError(f"select is {shorten(self.select)}. Give a function of the ready instructions.")
         if self.priority is not None and not callable(self.priority):
             raise JaxrouteError(f"priority is {shorten(self.priority)}. Give a function, as lambda task: task.height.")
+        if self.priority is not None and self.select is not None:
+            raise JaxrouteError("priority and select both choose the next instruction. Give one of them.")
         Timing(self.magic_period, self.h_beats, self.s_beats, self.reaction, self.y_beats, self.magic_success)
         check_factories(self.layout, self.factories)
         real_number("critical_path", self.critical_path, 0, 2)

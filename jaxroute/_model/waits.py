@@ -129,7 +129,7 @@ class Frame:
                 self._replace(qubits[0], [Parity(), Parity()], decided)
             case Effect.PAULI:
                 self._add(bits, Parity(decided or 0))
-            case Effect.ASSUME:
+            case Effect.ASSUME | Effect.RECALL:
                 pass
             case _:
                 name = instruction.op.name

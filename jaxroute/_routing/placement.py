@@ -1,6 +1,6 @@
 """Placements that put qubits near those they meet, and near magic states if they take many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ from jaxroute._core.plane import NO_CELL
 from jaxroute._model.bound import reachable
 from jaxroute._model.instructions import MAGIC, Basis
 from jaxroute._model.layout import ANCILLA, CULTIVATOR, DEAD
+from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, part, shares
 from jaxroute._preparation.placed import NO_REGION, PlacedProgram, label_regions, step_counts
-from jaxroute._preparation.tasks import Tasks
 from jaxroute._routing.annealing import COLD, HOT, WARM, InteractionGraph, Sites, affordable_moves, anneal
 from jaxroute._routing.embedding import cost_function, embedded, farthest_first, weight_matrix
 
@@ -39,12 +39,24 @@ OBJECTIVES = [Objective(*pair) for pair in ((4, 0.5), (6, 1), (4, 1), (8, 1), (5
 
 
 class Placer:
-    """Makes placements of one program on one layout. Each is a (qubits, 2) array of cells."""
+    """Makes placements of one program on one layout. Each is a (qubits, 2) array of cells.
 
-    def __init__(self, placed: PlacedProgram) -> None:
-        self._cells, self._sites = placed.layout.sites, _describe_sites(placed)
-        self._counts, self._trips = _count_meetings(placed.tasks, len(self._cells))
-        self._task_count = len(placed.tasks)
+    If the stages of an algorithm are to share a placement, `weighted` has each with the weight of its interactions.
+    """
+
+    def __init__(self, placed: PlacedProgram, weighted: Iterable[tuple[Program, float]] | None = None) -> None:
+        self._cells = placed.layout.sites
+        self._sites = _describe_sites(placed)
+        size = len(self._cells)
+        self._counts = sparse.csr_array((size, size))  # how often two qubits meet
+        self._trips = np.zeros(size)  # how many magic states each takes
+        self._task_count = 0
+        for program, weight in [(placed.program, 1.0)] if weighted is None else weighted:
+            counts, trips = _count_meetings(program, size)
+            self._counts += weight * counts
+            self._trips += weight * trips
+            self._task_count += int(program.takes_voxels.sum())
+        self._counts.sort_indices()
 
     def first_placements(self, start: np.ndarray, seed: int, progress: Progress) -> Iterator[np.ndarray]:
         """Those that are routed without `effort`. That from the global shape must cost less than the annealed ones."""
@@ -104,7 +116,7 @@ def accessible_placement(placed: PlacedProgram) -> np.ndarray:
     """
     cells, program = placed.layout.sites, placed.program
     facing, supplied = _facing(placed), _supplied_regions(placed)
-    counts, trips = _count_meetings(placed.tasks, program.num_qubits)
+    counts, trips = _count_meetings(program, program.num_qubits)
     used = program.takes_voxels[program.operands.owners]
     needs = np.zeros(program.num_qubits, np.int64)
     np.bitwise_or.at(needs, program.operands.values[used], _NEEDS[program.bases[used]])
@@ -155,19 +167,21 @@ def _take_sites(room: dict[int, list[int]], needs: np.ndarray, taken: np.ndarray
     return found
 
 
-def _count_meetings(tasks: Tasks, size: int) -> tuple[sparse.csr_array, np.ndarray]:
+def _count_meetings(program: Program, size: int) -> tuple[sparse.csr_array, np.ndarray]:
     """(size, size): how often two qubits meet, and (size,): how many magic states each takes.
 
     The operands of a tree share its magic state, and each has about one meeting in all with those that follow it.
     """
-    owners, qubits, operands = tasks.qubits.owners, tasks.qubits.values, tasks.qubits.lengths
+    tasks = np.flatnonzero(program.takes_voxels)
+    rows = program.operands.take(tasks)
+    owners, qubits, operands = rows.owners, rows.values, rows.lengths
     pairs = [np.flatnonzero(owners[span:] == owners[:-span]) + np.array([[0], [span]]) for span in range(1, SPAN + 1)]
     both_ways = np.hstack([*pairs, *(pair[::-1] for pair in pairs)])
     sixths = 6 // np.minimum(operands[owners[both_ways[0]]] - 1, SPAN)
     counts = sparse.csr_array((sixths, tuple(qubits[both_ways])), shape=(size, size))
     counts.sort_indices()
     counts.data = counts.data / 6
-    return counts, np.bincount(qubits, (MAGIC[tasks.ops] / operands)[owners], size)
+    return counts, np.bincount(qubits, (MAGIC[program.ops[tasks]] / operands)[owners], size)
 
 
 def _power(counts: np.ndarray, eighths: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxroute._model.options import check_choice
 from jaxroute._model.program import Program
 from jaxroute._model.ragged import Ragged, offsets_of
 
-DRAWABLE = tuple(name for name, op in OP_NAMES.items() if op not in (Op.XOR, Op.ASSUME))
+DRAWABLE = tuple(name for name, op in OP_NAMES.items() if op not in (Op.XOR, Op.ASSUME, Op.RECALL))
 
 
 @public

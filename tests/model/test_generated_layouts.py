@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import jaxroute
 from jaxroute import JaxrouteError, Layout, Program
@@ -51,3 +52,15 @@ def test_a_number_of_factories_gives_a_rectangle_that_routes():
 def test_factories_that_cannot_be_had_are_refused(options, message):
     with pytest.raises(JaxrouteError, match=message):
         jaxroute.route(Program.from_instructions([("MAGIC_MZZ", 0)]), **options)
+
+
+@pytest.mark.parametrize(("qubits", "factories"), [(1, 0), (3, 1), (5, 2), (7, 30), (100, 7), (767, 12), (5000, 90)])
+def test_dense_gives_every_patch_both_boundaries_in_few_cells(qubits, factories):
+    layout = Layout.dense(qubits, factories)
+    free = np.pad(layout.cells == ord("."), 1)
+    rows, columns = np.concatenate([layout.sites, layout.factories]).T + 1
+    assert len(layout.sites) >= qubits and len(layout.factories) == factories
+    assert (free[rows, columns - 1] | free[rows, columns + 1]).all()
+    assert (free[rows - 1, columns] | free[rows + 1, columns]).all()
+    assert ndimage.label(free)[1] == 1
+    assert qubits < 100 or layout.live_cells <= 2.5 * (qubits + factories)
