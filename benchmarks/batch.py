@@ -9,11 +9,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import jax
+from jaxroute._experiments.lanes import Batch, Grid, make_lane
 
 import jaxroute
 from benchmarks.baseline import run_baseline
 from benchmarks.report import print_table, timed
-from jaxroute._experiments.lanes import Batch, Grid, make_lane
 from jaxroute._model.options import resolve_options
 from jaxroute._routing.inputs import place_program
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from jaxroute._api import WEIGHT_FLAGS
-from jaxroute._cli import batches, flags
+from jaxroute._cli import batches, cluster, flags
 from jaxroute._cli.console import warn
 from jaxroute._cli.exits import REFUSED, SHOW_CURSOR
 from jaxroute._cli.outputs import STANDARD_OUTPUT, check_outputs, dash_for_standard_output, is_standard_output
@@ -20,6 +20,7 @@ from jaxroute._model.calls import whole_number
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import OPTION_NAMES, Options
 from jaxroute._model.resources import CYCLE_TIME, ERROR_RATE, FAILURE_BUDGET, LEFT_OUT, MACHINE_NUMBERS
+from jaxroute._model.threads import using_cores
 
 if TYPE_CHECKING:
     from jaxroute._experiments.sweep import Result, Sweep
@@ -62,9 +63,9 @@ def evaluate(
     error_rate: ErrorRate = None,
     cycle_time: CycleTime = None,
     failure_budget: FailureBudget = None,
-    cores: batches.Cores = None,
+    cores: cluster.Cores = None,
     memory_mib: batches.Memory = MEMORY_MIB,
-    scheduler: batches.Scheduler = None,
+    scheduler: cluster.Scheduler = None,
     coordinator: Coordinator = None,
     hosts: Hosts = None,
     host_index: HostIndex = None,
@@ -82,7 +83,7 @@ def evaluate(
       jaxroute evaluate adder.qasm --layout cultivation --magic-success 0.04 --seeds 10 -o table.csv
     """
     from jaxroute._experiments import table
-    from jaxroute._experiments.executors import make_runner
+    from jaxroute._experiments.batch import make_runner
     from jaxroute._experiments.locks import locked
     from jaxroute._experiments.settings import make_settings
     from jaxroute._experiments.sweep import Sweep
@@ -94,9 +95,8 @@ def evaluate(
     path = (dash_for_standard_output(output) or "") if writes else os.devnull
     check_outputs([path], [*files, config, *(name for setting in given for name in flags.option_files(setting))])
     streams = path == STANDARD_OUTPUT or is_standard_output(path) or (os.path.exists(path) and not os.path.isfile(path))
-    batches.use_cores(cores)
 
-    with ExitStack() as stack:
+    with using_cores(cores), ExitStack() as stack:
         if not streams:
             stack.enter_context(locked(path, 0, "Wait for that to end, or give this table another name."))
         earlier = table.Table() if streams else table.read_table(path)
@@ -105,7 +105,7 @@ def evaluate(
         with show_progress("checking saved rows") as progress:
             others = sweep.resume(earlier, progress)
         _report_earlier_rows(path, sweep, others)
-        runner = make_runner(stack.enter_context(batches.workers_of(scheduler)), memory_mib)
+        runner = make_runner(stack.enter_context(cluster.workers_of(scheduler)), memory_mib)
         results = sweep.run(sweep.missing, runner) if coordinator is None else sweep.run_on_every_host(runner)
         saving = table.streaming_rows(path) if streams else table.saving_rows(path, others, sweep.finished)
         with saving if writes else nullcontext(lambda place, row: None) as save:

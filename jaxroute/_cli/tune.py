@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxroute._cli import batches, flags
+from jaxroute._cli import batches, cluster, flags
 from jaxroute._cli.console import say, warn
 from jaxroute._cli.outputs import check_outputs, dash_for_standard_output, is_standard_output
 from jaxroute._cli.progress import show_progress
 from jaxroute._experiments import MEMORY_MIB
+from jaxroute._model.threads import using_cores
 
 if TYPE_CHECKING:
     from jaxroute._experiments.tune import Comparison, Tuning
@@ -48,9 +49,9 @@ def tune(
     plot: Plot = None,
     as_json: flags.Json = False,
     config: flags.Config = None,
-    cores: batches.Cores = None,
+    cores: cluster.Cores = None,
     memory_mib: batches.Memory = MEMORY_MIB,
-    scheduler: batches.Scheduler = None,
+    scheduler: cluster.Scheduler = None,
     **_: Any,
 ) -> None:
     """Search weights and priorities, and write the best as a config.
@@ -75,10 +76,9 @@ def tune(
     check_outputs([output, plot, journal], [*files, *held_out, config, *flags.option_files(options)])
     if plot is not None:
         check_plot(plot)
-    batches.use_cores(cores)
 
     plan: dict[str, Any] = {"trials": trials, "objective": objective, "batch": batch, "memory_mib": memory_mib}
-    with batches.workers_of(scheduler) as executor, show_progress("tuning") as progress:
+    with using_cores(cores), cluster.workers_of(scheduler) as executor, show_progress("tuning") as progress:
         plan |= {"storage": storage, "study_name": study_name, "executor": executor, "progress": progress}
         tuning = search(files, hold_out=held_out, **plan, **options)
     tuning.save(output)

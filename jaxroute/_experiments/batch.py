@@ -1,91 +1,130 @@
-"""Run a stream of cases: in lanes where the device loop serves, and otherwise one at a time."""
+"""Run a stream of cases as jobs: in this process, or on the workers of an executor."""
 
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
-
-import jax
+from contextlib import closing
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
 
 from jaxroute._api import warn_of_walls
-from jaxroute._core.xla import on_cpu
-from jaxroute._experiments.cases import Case, Outcome
-from jaxroute._experiments.lanes import Lane, make_lane
-from jaxroute._experiments.packing import Packer
-from jaxroute._experiments.planning import Plan, Planner, conclude
+from jaxroute._circuits.source import Source
+from jaxroute._experiments.cases import Case, Outcome, Runner
+from jaxroute._experiments.fingerprints import CODE_VERSION
+from jaxroute._experiments.planning import Plan, Planner
 from jaxroute._formats.limits import MIB
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.options import Options
 from jaxroute._model.program import Program
-from jaxroute._model.progress import silent
-from jaxroute._preparation.placed import PlacedProgram
-from jaxroute._routing.devices import choose_device, find_device
-from jaxroute._routing.lowerings import route_best
+from jaxroute._model.threads import Threads
+from jaxroute._routing.executors import checked_executor, share_out
+from jaxroute._routing.jobs import Job, OtherJob, Request, run_jobs
+
+Key = TypeVar("Key")
+
+INSTRUCTION_BYTES = 48  # of a program that waits for a worker
+MOST_PLANNED = 256  # cases that wait for their placements
+
+_worker = threading.local()
 
 
-class _Started(NamedTuple):
-    """A case that waits for its lanes."""
+def make_runner(executor: Any, memory_mib: int, sources: int = 1) -> Runner:
+    """Each process keeps its latest `sources` programs read and placed from one call to the next."""
+    if executor is None:
+        planner = Planner(sources)
+        return lambda cases, total: enumerate(run_cases(cases, memory_mib, planner))
+    executor = checked_executor(executor)
+    work = partial(_on_worker, CODE_VERSION, memory_mib, sources)
 
-    number: int
-    programs: list[Program]
-    case: Case
-    lanes: list[Lane]
+    def share(cases: list[Case]) -> float:
+        distinct = {id(case.source): case.source for case in cases}
+        return sum(map(_bytes_of, distinct.values())) / (memory_mib * MIB)
 
-    def end(self) -> tuple[int, Outcome]:
-        try:
-            if len(self.programs) > 1:
-                schedule = route_best(self.programs, self.case.options, silent)
+    def run(cases: Iterable[Case], total: int) -> Iterator[tuple[int, Outcome]]:
+        for index, outcome in share_out(executor, work, cases, total, share):
+            yield index, str(outcome) if isinstance(outcome, JaxrouteError) else outcome
+
+    return run
+
+
+def run_keyed(runner: Runner, cases: Iterable[tuple[Key, Case | str]], total: int) -> Iterator[tuple[Key, Outcome]]:
+    """The outcome of each case, with its key. A text in the place of a case says why it is refused already."""
+    keys: list[Key] = []
+    refused: deque[tuple[Key, Outcome]] = deque()
+
+    def runnable() -> Iterator[Case]:
+        for key, case in cases:
+            if isinstance(case, str):
+                refused.append((key, case))
             else:
-                schedule = conclude(self.programs[0], self.case, self.lanes)
-            warn_of_walls(schedule, self.case.options)
-            return self.number, self.case.outcome(schedule)
-        except JaxrouteError as error:
-            return self.number, str(error)
+                keys.append(key)
+                yield case
+
+    for index, outcome in runner(runnable(), total):
+        while refused:
+            yield refused.popleft()
+        yield keys[index], outcome
+    yield from refused
 
 
-def _lanes(problems: list[PlacedProgram], options: Options) -> list[Lane]:
-    """On all local devices of the kind that `route` would take."""
-    if not problems:
-        return []
-    devices = jax.local_devices(backend=choose_device(options, problems[0]).client)
-    return [make_lane(placed, options, devices, devices[0].platform != "cpu") for placed in problems]
+def run_cases(cases: Iterable[Case], memory_mib: int, planner: Planner) -> Iterator[Outcome]:
+    """The outcome of each case, in order. All have the same objective, and those of one source stand together."""
+    remaining = iter(cases)
+    if (first := next(remaining, None)) is None:
+        return
+    in_hand: deque[Case] = deque()
+
+    def jobs() -> Iterator[Job | OtherJob]:
+        for case, job in _planned(chain([first], remaining), planner):
+            in_hand.append(case)
+            yield job
+
+    request = Request(wants_paths=first.objective is not None, memory=memory_mib * MIB)
+    with closing(run_jobs(jobs(), request)) as results:
+        for result in results:
+            yield conclude(in_hand.popleft(), result)
 
 
-def _planned(cases: Iterable[Case], planner: Planner) -> Iterator[tuple[Case, Plan]]:
-    """In order. Annealing takes longer than routing and leaves Python free, so each CPU device adds a thread for it."""
-    with on_cpu():
-        count = jax.local_device_count(find_device("auto").client)
+def conclude(case: Case, result: Any) -> Outcome:
+    """From a case's schedule, its metrics or its refusal."""
+    if isinstance(result, JaxrouteError):
+        return str(result)
+    try:
+        warn_of_walls(result, case.options)
+        return case.outcome(result)
+    except JaxrouteError as refusal:
+        return str(refusal)
+
+
+def _planned(cases: Iterable[Case], planner: Planner) -> Iterator[tuple[Case, Job | OtherJob]]:
+    """In order. Annealing takes longer than routing, so it runs ahead on threads of its own."""
     ahead: deque[tuple[Case, Plan]] = deque()
-    with ThreadPoolExecutor(count) as threads:
+
+    def is_due(threads: int) -> bool:
+        """The settings of one program share the future of its placements."""
+        placing = {plan.placements for _, plan in ahead}
+        return ahead[0][1].placements.done() or len(placing) > threads or len(ahead) > MOST_PLANNED
+
+    with Threads() as threads:
         for case in cases:
             ahead.append((case, planner.plan(case, threads)))
-            while ahead and (len(ahead) > count or ahead[0][1].problems.done()):
-                yield ahead.popleft()
-        yield from ahead
+            while ahead and is_due(threads.count):
+                first, plan = ahead.popleft()
+                yield first, plan.placed_job()
+        for case, plan in ahead:
+            yield case, plan.placed_job()
 
 
-def run_cases(cases: Iterable[Case], memory_mib: int, planner: Planner | None = None) -> Iterator[tuple[int, Outcome]]:
-    """The index and the outcome of each case, as it ends. The cases of one source should stand together."""
-    packer, planner = Packer(memory_mib * MIB), planner or Planner()
-    owners: dict[Lane, _Started] = {}
+def _bytes_of(source: Any) -> int:
+    if isinstance(source, Source):
+        return len(source.text)
+    return INSTRUCTION_BYTES * len(source) if isinstance(source, Program) else 0
 
-    def ending(lanes: Iterable[Lane]) -> Iterator[tuple[int, Outcome]]:
-        for lane in lanes:
-            started = owners.pop(lane)
-            if not any(other in owners for other in started.lanes):
-                yield started.end()
 
-    for index, (case, plan) in enumerate(_planned(cases, planner)):
-        try:
-            lanes = _lanes(plan.problems.result(), case.options)
-        except JaxrouteError as error:
-            yield index, str(error)
-            continue
-        started = _Started(index, plan.programs, case, lanes)
-        owners.update(dict.fromkeys(lanes, started))
-        for lane in lanes:
-            yield from ending(packer.add(lane))
-        yield from ending(packer.poll())
-        if not lanes:
-            yield started.end()
-    yield from ending(packer.flush())
+def _on_worker(version: str, memory_mib: int, sources: int, cases: list[Case]) -> Iterator[Outcome]:
+    if version != CODE_VERSION:
+        raise JaxrouteError(f"a worker has jaxroute {CODE_VERSION}, and this is {version}. Install the same on each.")
+    if getattr(_worker, "sources", None) != sources:
+        _worker.sources = sources
+        _worker.planner = Planner(sources)
+    return run_cases(cases, memory_mib, _worker.planner)

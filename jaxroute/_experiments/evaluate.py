@@ -11,8 +11,8 @@ import numpy as np
 from jaxroute._api import program_of, settled
 from jaxroute._circuits.source import Source
 from jaxroute._experiments import MEMORY_MIB, check_memory
+from jaxroute._experiments.batch import make_runner, run_keyed
 from jaxroute._experiments.cases import Case, Figures, Outcome, Runner
-from jaxroute._experiments.executors import make_runner, run_keyed
 from jaxroute._experiments.fingerprints import digest, options_fingerprint, own_functions, source_fingerprint
 from jaxroute._experiments.inputs import listed, name_of, read_or_reason, with_folders_opened
 from jaxroute._experiments.settings import Setting, check_settings, combinations, make_settings, merged

@@ -9,8 +9,8 @@ from itertools import chain, groupby, product
 from typing import Any, NamedTuple
 
 from jaxroute._experiments import released, table
+from jaxroute._experiments.batch import run_keyed
 from jaxroute._experiments.cases import Case, Figures, Outcome, Runner
-from jaxroute._experiments.executors import run_keyed
 from jaxroute._experiments.fingerprints import digest, source_fingerprint
 from jaxroute._experiments.inputs import KEYWORDS, read_or_reason
 from jaxroute._experiments.settings import Setting

@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxroute._api import WEIGHT_FLAGS, program_of, read_options
 from jaxroute._experiments import MEMORY_MIB, check_memory
+from jaxroute._experiments.batch import make_runner
 from jaxroute._experiments.cases import Case, Objective, Outcome, Runner
-from jaxroute._experiments.executors import make_runner
 from jaxroute._experiments.inputs import Planes, listed, with_folders_opened
 from jaxroute._experiments.planning import prepared, storable
 from jaxroute._experiments.space import Point, Space, make_space

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 import jax
 import numpy as np
 
-from jaxroute._core.problem import ACCELERATOR_WAVE, go_alone, pad_plane
+from jaxroute._core.forms import ACCELERATOR, CPU, Forms
 from jaxroute._core.xla import kernel_settings, on_cpu
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC
 from jaxroute._model.options import Options
 from jaxroute._preparation.placed import PlacedProgram
+from jaxroute._preparation.problem import plan_sizes, sequential_tasks
 
 INSTALL = {"gpu": 'pip install ".[cuda]" in the jaxroute source folder', "tpu": 'pip install "jax[tpu]"'}
 
@@ -46,11 +47,11 @@ def kernel_numbers() -> Iterator[None]:
         yield
 
 
-def choose_device(options: Options, placed: PlacedProgram) -> jax.Device:
-    """The device that the options name. `auto` keeps to a `jax.default_device` that the caller has set."""
+def choose_device(options: Options, placed: PlacedProgram, lanes: int = 1) -> jax.Device:
+    """For one of so many like routings. `auto` keeps to a `jax.default_device` that the caller has set."""
     device = find_device(options.device)
-    is_open = options.device == "auto" and device.platform != "cpu" and jax.config.values["jax_default_device"] is None
-    if is_open and not accelerator_wins(options, placed):
+    is_open = options.device == "auto" and is_accelerator(device) and jax.default_device.value is None
+    if is_open and not accelerator_wins(options, placed, lanes):
         with on_cpu():
             return find_device("auto")
     return device
@@ -62,26 +63,47 @@ def routing_on(options: Options, placed: PlacedProgram) -> Iterator[None]:
         yield
 
 
+def is_accelerator(device: jax.Device) -> bool:
+    return device.platform != "cpu"
+
+
+def has_accelerator() -> bool:
+    """JAX's default backend is an accelerator wherever there is one."""
+    return is_accelerator(jax.local_devices()[0])
+
+
+def all_like(device: jax.Device) -> list[jax.Device]:
+    """The local devices of its kind."""
+    return jax.local_devices(backend=device.client)
+
+
 def on_accelerator() -> bool:
-    return find_device("auto").platform != "cpu"
+    return is_accelerator(find_device("auto"))
 
 
-def accelerator_wins(options: Options, placed: PlacedProgram) -> bool:
-    if not len(placed.tasks) or options.method != "lookahead-projection" or options.select or options.engine == "host":
+def current_forms() -> Forms:
+    """Those of the default device."""
+    return ACCELERATOR if on_accelerator() else CPU
+
+
+def accelerator_wins(options: Options, placed: PlacedProgram, lanes: int = 1) -> bool:
+    is_own_order = options.select is not None or options.priority is not None or options.engine == "host"
+    if not len(placed.tasks) or options.method != "lookahead-projection" or is_own_order:
         return False
     cpu, accelerator = modelled_microseconds(options, placed)
-    return accelerator < cpu
+    return accelerator / lanes < cpu
 
 
 def modelled_microseconds(options: Options, placed: PlacedProgram) -> tuple[float, float]:
     """For an average instruction, on one CPU core and on an accelerator. This is arithmetic, not measurement."""
-    tasks, lattice = placed.tasks, pad_plane(placed, False, options.search).lattice
-    wave, nodes = options.wave or ACCELERATOR_WAVE, lattice.rows * lattice.columns
+    tasks, sizes = placed.tasks, plan_sizes(placed, options, True, ACCELERATOR)
+    wave, lattice = sizes.wave, sizes.lattice
+    nodes = lattice.rows * lattice.columns
     distance = float((placed.spans + MAGIC[tasks.ops] * min(placed.layout.shape) / 6).mean()) / lattice.pitch
     # No wave holds more tasks than the program runs side by side.
     committed = max(1, min(COMMITTED_SHARE * wave, len(tasks) / np.bincount(tasks.qubits.values).max()))
     wave_time: float = WAVE_LAUNCHES * LAUNCH_MICROSECONDS + WAIT_MICROSECONDS
-    if lattice.lines:
+    if sizes.lines:
         cpu = CPU_MICROSECONDS + CPU_LINE_MICROSECONDS * distance
     else:
         window = min(nodes, (2 * distance) ** 2)
@@ -90,5 +112,5 @@ def modelled_microseconds(options: Options, placed: PlacedProgram) -> tuple[floa
             PASS_LAUNCHES * LAUNCH_MICROSECONDS + WAIT_MICROSECONDS + PASS_BYTES * window * wave / BYTES_A_MICROSECOND
         )
         wave_time += one_pass * (10 + distance / NODES_A_PASS)
-    alone = float(go_alone(placed).mean())
+    alone = float(sequential_tasks(placed).mean())
     return cpu, (1 - alone) * wave_time / committed + alone * (wave_time + ALONE_MICROSECONDS)

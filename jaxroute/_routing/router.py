@@ -1,6 +1,6 @@
 """The table of methods, and the steps around any of them: place, route, refine and settle."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
@@ -12,14 +12,29 @@ from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC, PRODUCT
 from jaxroute._model.options import Options, check_choice
 from jaxroute._model.program import Program
-from jaxroute._model.progress import Progress, counted, part
+from jaxroute._model.progress import Progress, counted, part, silent
 from jaxroute._model.schedule import Schedule
 from jaxroute._preparation.paths import to_schedule
 from jaxroute._preparation.placed import PlacedProgram, check_reach
-from jaxroute._routing.devices import routing_on
+from jaxroute._routing.devices import kernel_numbers, routing_on
 from jaxroute._routing.inputs import place_program
-from jaxroute._routing.projection import lookahead_projection, own_method, projection
-from jaxroute._routing.trials import Routing, Run, choose, is_judged_whole, moved, optimizes, refine, routings
+from jaxroute._routing.lanes import MetricsSink
+from jaxroute._routing.metrics import Metrics, has_readouts, metrics_of
+from jaxroute._routing.projection import lookahead_projection, own_method, project, projection
+from jaxroute._routing.trials import (
+    PLACING,
+    Routing,
+    Run,
+    Weighted,
+    candidates,
+    choose,
+    is_judged_whole,
+    moved,
+    optimizes,
+    refine,
+    routings,
+    start_of,
+)
 
 
 class Method(NamedTuple):
@@ -58,24 +73,37 @@ def method_of(options: Options) -> Method:
     return METHODS[options.method]
 
 
-def route_program(program: Program, options: Options, progress: Progress) -> Schedule:
-    """All the steps. A batch takes the same ones, but routes the `candidates` of many programs at once."""
-    placed = prepare(program, options)
-    progress = counted(progress, len(placed.tasks))
-    routed = 0.95 / (1 + 16 * options.effort * _is_quick(options))  # its share of all the work
-    with routing_on(options, placed):
-        best = conclude(_route(placed, options, part(progress, 0, routed)), options, part(progress, routed, 1))
+def route_program(
+    program: Program, options: Options, progress: Progress, placements: Sequence[PlacedProgram] = ()
+) -> Schedule:
+    """All the steps. A caller that has the program's `all_placements` already may give them."""
+    best = _best_routing(program, options, progress, placements)
     return to_schedule(best.placed, best.paths, options.kink_repair)
+
+
+def measure_program(
+    program: Program, options: Options, progress: Progress, placements: Sequence[PlacedProgram] = ()
+) -> Metrics:
+    """The metrics of `route_program`'s schedule. Where nothing else needs the paths, they are never all in memory."""
+    if needs_paths(program, options):
+        return metrics_of(_best_routing(program, options, progress, placements), options.kink_repair)
+    placed = placements[0] if placements else prepare(program, options)
+    with routing_on(options, placed):
+        sink = MetricsSink(placed, options.kink_repair)
+        return project(placed, options, progress, sink, method_of(options).looks_ahead)
+
+
+def needs_paths(program: Program, options: Options) -> bool:
+    """Whether even the metrics need them. Trials compare paths, settling moves them, and readouts lengthen them."""
+    is_routed_once = method_of(options).projects and not (options.effort or optimizes(options))
+    return not is_routed_once or options.settle or has_readouts(program)
 
 
 def prepare(program: Program, options: Options) -> PlacedProgram:
     """The program on its layout and its first placement. Refuses what the method or the layout cannot serve."""
-    method = method_of(options)
-    if options.select is not None and not method.projects:
-        name = options.method if isinstance(options.method, str) else "a method of your own"
-        raise JaxrouteError(f"{name} takes no selection rule. Use {_methods_that('projects')}.")
+    _check_policy(options)
     placed = place_program(program, options)
-    if not method.serves_all:
+    if not method_of(options).serves_all:
         _check_plain(placed, options.method)
     try:
         check_reach(placed)
@@ -86,16 +114,30 @@ def prepare(program: Program, options: Options) -> PlacedProgram:
     return placed
 
 
-def routes_each_candidate(placed: PlacedProgram, options: Options) -> bool:
-    """Whether the method routes the whole program on each candidate placement, and not just on the one chosen."""
-    return not optimizes(options) or (_is_quick(options) and is_judged_whole(placed))
+def choose_placement(
+    program: Program, options: Options, progress: Progress, weighted: Weighted | None = None
+) -> PlacedProgram:
+    """The program on the placement that routes it best. With `weighted`, the placements tried suit those programs."""
+    placed = prepare(program, options)
+    if not optimizes(options):
+        return placed
+    with routing_on(options, placed):
+        return _judged(placed, options, progress, weighted)
+
+
+def all_placements(placed: PlacedProgram, options: Options) -> list[PlacedProgram]:
+    """Each placement on which the method routes the whole program, or none if it only routes the chosen one."""
+    if not _routes_each_placement(placed, options):
+        return []
+    with kernel_numbers():
+        return list(candidates(placed, options, silent))
 
 
 def conclude(tried: Iterable[Routing], options: Options, progress: Progress) -> Routing:
     """Choose among the routings of the candidate placements, and refine and settle as far as the options ask."""
     method = method_of(options)
     best = choose(tried) if optimizes(options) else next(iter(tried))
-    refined = 0.95 if options.effort and _is_quick(options) else 0
+    refined = 0.95 if options.effort and _is_quick(options) else 0  # its share of the work
     if refined:
         reorders = method.looks_ahead and options.critical_path > 0
         best = refine(best, method.run, options, reorders, part(progress, 0, refined))
@@ -107,38 +149,80 @@ def conclude(tried: Iterable[Routing], options: Options, progress: Progress) -> 
     return best
 
 
-def _accessible(placed: PlacedProgram) -> PlacedProgram | None:
-    """The program on a placement that cuts no operand off, if one is found."""
-    from jaxroute._routing.placement import accessible_placement
+def _best_routing(
+    program: Program, options: Options, progress: Progress, placements: Sequence[PlacedProgram]
+) -> Routing:
+    placed = placements[0] if placements else prepare(program, options)
+    progress = counted(progress, len(placed.tasks))
+    routed = 0.95 / (1 + 16 * options.effort * _is_quick(options))  # its share of all the work
+    with routing_on(options, placed):
+        tried = _routings(placed, options, part(progress, 0, routed), placements)
+        return conclude(tried, options, part(progress, routed, 1))
 
-    return next(iter(moved(placed, accessible_placement(placed))), None)
 
-
-def _route(placed: PlacedProgram, options: Options, progress: Progress) -> Iterator[Routing]:
+def _routings(
+    placed: PlacedProgram, options: Options, progress: Progress, placements: Sequence[PlacedProgram]
+) -> Iterator[Routing]:
+    """Of the whole program. Each is made when it is asked for."""
     run = method_of(options).run
     if not optimizes(options):
         yield Routing(placed, run(placed, options, progress))
-    elif routes_each_candidate(placed, options):
-        yield from routings(placed, run, options, progress)
+    elif _routes_each_placement(placed, options):
+        tried = placements or candidates(placed, options, part(progress, *PLACING))
+        yield from routings(tried, run, options, progress)
     else:
         yield _route_once(placed, options, progress)
 
 
 def _route_once(placed: PlacedProgram, options: Options, progress: Progress) -> Routing:
-    """On the placement that suits the program's start or, if the method is slow, look-ahead projection."""
-    run, judging, routing = method_of(options).run, part(progress, 0, 0.3), part(progress, 0.3, 1)
-    judge = run if _is_quick(options) else lookahead_projection
+    """On the placement that is judged best or, if the method is refused there, on the first."""
+    run = method_of(options).run
+    routing = part(progress, 0.3, 1)
     with suppress(JaxrouteError):
-        placement = choose(routings(placed, judge, replace(options, select=None), judging)).placed.placement
-        if placement is not placed.placement:
-            other = replace(placed, placement=placement)
-            return Routing(other, run(other, options, routing))
+        chosen = _judged(placed, options, part(progress, 0, 0.3))
+        if chosen is not placed:
+            return Routing(chosen, run(chosen, options, routing))
     return Routing(placed, run(placed, options, routing))
+
+
+def _judged(
+    placed: PlacedProgram, options: Options, progress: Progress, weighted: Weighted | None = None
+) -> PlacedProgram:
+    """Judge placements by routing the program, or its start if it is long. Look-ahead stands in for a slow method."""
+    judge = method_of(options).run if _is_quick(options) else lookahead_projection
+    tried = candidates(placed, options, part(progress, *PLACING), weighted)
+    if not is_judged_whole(placed):
+        start = start_of(placed)
+        tried = (replace(start, placement=other.placement) for other in tried)
+    placement = choose(routings(tried, judge, replace(options, select=None), progress)).placed.placement
+    return placed if placement is placed.placement else replace(placed, placement=placement)
+
+
+def _routes_each_placement(placed: PlacedProgram, options: Options) -> bool:
+    return not optimizes(options) or (_is_quick(options) and is_judged_whole(placed))
+
+
+def _accessible(placed: PlacedProgram) -> PlacedProgram | None:
+    """The program on a placement that cuts no operand off, if one is found."""
+    from jaxroute._routing.placement import accessible_placement
+
+    return moved(placed, accessible_placement(placed))
 
 
 def _is_quick(options: Options) -> bool:
     """Whether a routing may be repeated. A user's selection rule is asked once for each instruction."""
     return method_of(options).projects and options.select is None
+
+
+def _check_policy(options: Options) -> None:
+    """Only projection asks a selection rule, and only the core reads a priority or a penalty."""
+    method = method_of(options)
+    name = options.method if isinstance(options.method, str) else "a method of your own"
+    if options.select is not None and not method.projects:
+        raise JaxrouteError(f"{name} takes no selection rule. Use {_methods_that('projects')}.")
+    for option in ("priority", "penalty"):
+        if getattr(options, option) is not None and not method.stacks:
+            raise JaxrouteError(f"{name} takes no {option}. Use {_methods_that('projects')}.")
 
 
 def _check_plain(placed: PlacedProgram, method: str) -> None:

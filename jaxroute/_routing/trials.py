@@ -6,6 +6,7 @@ The number of trials follows from sizes alone, never from a clock, so the option
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from jaxroute._model.bound import lower_bound
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
+from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, part, shares
 from jaxroute._model.schedule import NO_BEAT
 from jaxroute._preparation.paths import Paths
@@ -20,7 +22,9 @@ from jaxroute._preparation.placed import PlacedProgram, check_reach
 from jaxroute._preparation.tasks import Tasks, make_tasks
 
 Run = Callable[[PlacedProgram, Options, Progress], Paths]
+Weighted = Iterable[tuple[Program, float]]  # programs that share a placement, each with how much it counts
 
+PLACING = 0.3, 0.8  # the stretch of the work that comes between the first routing and the others
 NEAR_BOUND = 1000  # a routing within one part in this many of the lower bound ends the trials
 FEW_STEPS = 1 << 14  # larger routings are settled without a look at whether that can gain
 
@@ -29,11 +33,19 @@ MOST_TASKS = 1 << 17
 MOST_TASK_CELLS = 1 << 30
 JUDGED_SHARE = 8
 
-RESTART, REHEAT, REORDER = "restart", "reheat", "reorder"
 MOST_TRIALS = 512  # for an effort of 1
 WORK = 1 << 26  # for an effort of 1, in cells of routed paths
 QUBIT_WORK = 128  # annealing one qubit takes about as long as routing this many cells
 TREE_WORK = 4  # times as much, for a program with trees
+DOUBLING_CELLS = 1 << 15  # on a plane of this size, a path's cell takes twice as long as on a small one
+
+
+class Trial(Enum):
+    """What a trial of refinement changes."""
+
+    RESTART = auto()  # anneal a placement from scratch
+    REHEAT = auto()  # anneal the best placement again, from a low temperature
+    REORDER = auto()  # break near ties among the ready tasks another way
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +76,9 @@ class Routing:
         paths = self.paths
         if len(paths.cells) > FEW_STEPS or (paths.readouts is not None and (paths.readouts != NO_BEAT).any()):
             return True
-        climbs = np.delete(np.diff(paths.beats), np.concatenate([paths.offsets[1:] - 2, paths.offsets[1:-1] - 1]))
+        # The last beat of a path is not used, so neither the step to it nor the step from it is a climb.
+        unused = np.concatenate([paths.offsets[1:] - 2, paths.offsets[1:-1] - 1])
+        climbs = np.delete(np.diff(paths.beats), unused)
         return bool(np.abs(climbs).sum() > self.placed.tasks.controls.sum())
 
     @property
@@ -77,34 +91,39 @@ def optimizes(options: Options) -> bool:
     return isinstance(options.placement, str) and options.placement == "optimize"
 
 
-def candidates(placed: PlacedProgram, options: Options, progress: Progress) -> Iterator[PlacedProgram]:
+def candidates(
+    placed: PlacedProgram, options: Options, progress: Progress, weighted: Weighted | None = None
+) -> Iterator[PlacedProgram]:
     """The program as it is placed, and then on each other placement that is worth routing. Each is made on demand."""
     yield placed
     if not optimizes(options):
         return
     from jaxroute._routing.placement import Placer  # SciPy is slow to import, and the first routing may be enough
 
-    for placement in Placer(placed).first_placements(placed.placement, options.seed, progress):
-        yield from moved(placed, placement)
+    placer = Placer(placed) if weighted is None else Placer(placed, weighted)
+    for placement in placer.first_placements(placed.placement, options.seed, progress):
+        if other := moved(placed, placement):
+            yield other
 
 
 def is_judged_whole(placed: PlacedProgram) -> bool:
     return len(placed.tasks) <= min(MOST_TASKS, MOST_TASK_CELLS // placed.free.size)
 
 
-def routings(placed: PlacedProgram, run: Run, options: Options, progress: Progress) -> Iterator[Routing]:
-    """Route the program on each of its candidate placements, or only its start if it is too large for that."""
-    sample = placed if is_judged_whole(placed) else _start_of(placed)
-    refusals, count = [], 0
-    for count, other in enumerate(candidates(placed, options, part(progress, 0.3, 0.8)), 1):
-        tried = other if sample is placed else replace(sample, placement=other.placement)
+def routings(tried: Iterable[PlacedProgram], run: Run, options: Options, progress: Progress) -> Iterator[Routing]:
+    """Route each. One that is refused drops out, unless all are."""
+    refusals = []
+    is_any_routed = False
+    for number, placed in enumerate(tried):
+        share = (0.0, PLACING[0]) if number == 0 else (PLACING[1], 1.0)
         try:
-            paths = run(tried, options, part(progress, 0, 0.3) if count == 1 else part(progress, 0.8, 1))
+            paths = run(placed, options, part(progress, *share))
         except JaxrouteError as refusal:  # on a drawn layout, a placement can leave a path no room for its kink
             refusals.append(refusal)
         else:
-            yield Routing(tried, paths)
-    if len(refusals) == count:
+            is_any_routed = True
+            yield Routing(placed, paths)
+    if not is_any_routed:
         raise refusals[0]
 
 
@@ -122,23 +141,29 @@ def refine(best: Routing, run: Run, options: Options, reorders: bool, progress: 
     """Spend the option `effort` on further trials. Never returns a worse routing than it was given."""
     from jaxroute._routing.placement import OBJECTIVES, Placer
 
-    tasks, placer, enough = best.placed.tasks, Placer(best.placed), _few_enough_beats(best.placed)
+    tasks = best.placed.tasks
+    placer = Placer(best.placed)
+    enough = _few_enough_beats(best.placed)
     winner = None  # the objective of the last trial that gained
     for number, (trial, report) in enumerate(shares(_plan(best, options, reorders), progress)):
         if best.beats <= enough:
             break
-        objective, seed = OBJECTIVES[number % len(OBJECTIVES)], [options.seed, number + 1]
-        if trial == REORDER:
-            others = [replace(best.placed, tasks=_reordered(tasks, seed))]
+        objective = winner if trial is Trial.REHEAT and winner else OBJECTIVES[number % len(OBJECTIVES)]
+        seed = [options.seed, number + 1]
+        other: PlacedProgram | None
+        if trial is Trial.REORDER:
+            other = replace(best.placed, tasks=_reordered(tasks, seed))
         else:
-            objective = (winner or objective) if trial == REHEAT else objective
-            placement = placer.annealed(best.placed.placement, objective, seed, part(report, 0, 0.5), trial == REHEAT)
-            others = moved(best.placed, placement)
-        for other in others:
-            with suppress(JaxrouteError):
-                routing = Routing(other, run(other, options, part(report, 0.5, 1)))
-                if routing.score < best.score:
-                    best, winner = routing, objective
+            is_warm = trial is Trial.REHEAT
+            placement = placer.annealed(best.placed.placement, objective, seed, part(report, 0, 0.5), is_warm)
+            other = moved(best.placed, placement)
+        if other is None:
+            continue
+        with suppress(JaxrouteError):
+            routing = Routing(other, run(other, options, part(report, 0.5, 1)))
+            if routing.score < best.score:
+                best = routing
+                winner = objective
     return best
 
 
@@ -148,32 +173,43 @@ def _few_enough_beats(placed: PlacedProgram) -> int:
     return max(bound + bound // NEAR_BOUND, 2 * bool(placed.tasks.controls.any()))
 
 
-def _start_of(placed: PlacedProgram) -> PlacedProgram:
-    start = placed.program.prefix(placed.tasks.instructions[min(len(placed.tasks) // JUDGED_SHARE, MOST_TASKS)])
+def start_of(placed: PlacedProgram) -> PlacedProgram:
+    """As much of a long program as placements are judged by."""
+    tasks = min(len(placed.tasks) // JUDGED_SHARE, MOST_TASKS)
+    start = placed.program.prefix(placed.tasks.instructions[tasks])
     return replace(placed, program=start, tasks=make_tasks(start, placed.timing))
 
 
-def moved(placed: PlacedProgram, placement: np.ndarray) -> list[PlacedProgram]:
-    """The program on another placement, unless that is the same or cuts an operand off."""
-    if not np.array_equal(placement, placed.placement):
-        with suppress(JaxrouteError):
-            check_reach(other := replace(placed, placement=placement))
-            return [other]
-    return []
+def moved(placed: PlacedProgram, placement: np.ndarray) -> PlacedProgram | None:
+    """The program on another placement, or None if that is the same or cuts an operand off."""
+    if np.array_equal(placement, placed.placement):
+        return None
+    other = replace(placed, placement=placement)
+    try:
+        check_reach(other)
+    except JaxrouteError:
+        return None
+    return other
 
 
-def _plan(routing: Routing, options: Options, reorders: bool) -> list[str]:
+def _plan(routing: Routing, options: Options, reorders: bool) -> list[Trial]:
     """The trials of refinement, from coarse to fine."""
-    placed = routing.placed
-    work = len(routing.paths.cells) * (1 + placed.free.size / (1 << 15))
-    work *= TREE_WORK if (placed.tasks.leaves > 2).any() else 1
-    work += QUBIT_WORK * min(len(placed.placement), len(placed.tasks.qubits.values))
-    count = int(options.effort * min(MOST_TRIALS, 8 + len(placed.tasks) // 8, WORK / max(work, 1)))
+    count = _affordable_trials(routing, options.effort)
     orders = count // 4 if reorders else 0
     if not optimizes(options):
-        return [REORDER] * orders
+        return [Trial.REORDER] * orders
     restarts = -(-count // 4)
-    return [RESTART] * restarts + [REHEAT] * (count - restarts - orders) + [REORDER] * orders
+    return [Trial.RESTART] * restarts + [Trial.REHEAT] * (count - restarts - orders) + [Trial.REORDER] * orders
+
+
+def _affordable_trials(routing: Routing, effort: float) -> int:
+    placed = routing.placed
+    work = len(routing.paths.cells) * (1 + placed.free.size / DOUBLING_CELLS)
+    if (placed.tasks.leaves > 2).any():
+        work *= TREE_WORK
+    work += QUBIT_WORK * min(len(placed.placement), len(placed.tasks.qubits.values))
+    useful = 8 + len(placed.tasks) // 8  # a short program has few different schedules
+    return int(effort * min(MOST_TRIALS, useful, WORK / max(work, 1)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

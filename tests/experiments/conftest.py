@@ -8,13 +8,12 @@ import pytest
 
 import jaxroute
 from jaxroute._cli import progress
-from jaxroute._experiments import batch, packing
+from jaxroute._experiments import batch
 
 
 @pytest.fixture(autouse=True)
 def endless_patience(monkeypatch):
     monkeypatch.setattr(progress, "LINE_SECONDS", math.inf)
-    monkeypatch.setattr(packing, "PATIENCE_SECONDS", math.inf)
 
 
 @pytest.fixture
@@ -38,11 +37,11 @@ def ran(monkeypatch):
     class Names(list):
         limit = None
 
-    def conclude(program, *rest):
+    def conclude(case, result):
         if len(names) == names.limit:
             raise KeyboardInterrupt
-        names.append(program.name)
-        return real(program, *rest)
+        names.append(case.source.name)
+        return real(case, result)
 
     names, real = Names(), batch.conclude
     monkeypatch.setattr(batch, "conclude", conclude)

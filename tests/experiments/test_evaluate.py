@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -15,16 +14,13 @@ from hypothesis import strategies as st
 
 import jaxroute
 from jaxroute import CustomWeights, ExponentialWeights, JaxrouteError, Program, random_program
-from jaxroute._experiments import lanes, packing, planning
-from jaxroute._model.options import resolve_options
-from jaxroute._preparation.paths import to_schedule
-from jaxroute._routing.inputs import place_program
+from jaxroute._model.threads import using_cores
+from jaxroute._routing import router
 
 KINDS = ("CX", "MEAS_XX", "MAGIC_MZZ", "MEAS_ZZ", "UNIT_H", "UNIT_S", "MAGIC_MOVE", "MEAS_Z")
 SIZES = (9, 30), (4, 0), (36, 300), (2, 1), (25, 120), (16, 7)
 RAGGED = [random_program(*size, seed, KINDS[: 8 - seed]) for seed, size in enumerate(SIZES)]
 BASES = [ExponentialWeights(base) for base in (1.1, 2.0, 4.0)]
-PAPER = resolve_options({"preset": "paper"})
 
 
 def assert_equals_single_calls(programs, weights=(None,), memory_mib=2048, **options):
@@ -41,13 +37,6 @@ def spy(monkeypatch, owner, name):
     return calls
 
 
-@pytest.fixture
-def routed_alone(monkeypatch):
-    """The calls that a batch makes of the router for a whole program."""
-    monkeypatch.setattr(planning, "router", SimpleNamespace(**vars(planning.router)))
-    return spy(monkeypatch, planning.router, "route_program")
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -58,10 +47,9 @@ def routed_alone(monkeypatch):
     ],
     ids=str,
 )
-def test_a_ragged_batch_equals_single_calls(options, routed_alone):
+def test_a_ragged_batch_equals_single_calls(options):
     table = assert_equals_single_calls(RAGGED, BASES, **options)
     assert len(set(table.active_volume[2].tolist())) == 3
-    assert not routed_alone
 
 
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
@@ -82,33 +70,19 @@ def test_drawn_layouts_and_conditions(seed):
     [{"method": "bfs"}, {"engine": "host"}, {"select": max}, {"preset": "best", "effort": 0.001}, {"memory_mib": 1}],
     ids=lambda options: next(iter(options)),
 )
-def test_what_no_lane_serves_is_routed_alone(options, routed_alone):
+def test_other_methods_loops_and_budgets_equal_single_calls(options):
     assert_equals_single_calls([random_program(9, 20)], **{"preset": "paper"} | options)
-    assert len(routed_alone) == 1
 
 
-def test_a_tree_is_routed_in_a_lane_too(routed_alone):
+def test_a_program_with_a_tree_runs_among_others():
     tree = Program.from_instructions([("MEAS_ZZ", 0, 1, 3), ("CX", 1, 2)])
     assert_equals_single_calls([RAGGED[0], tree, RAGGED[4]], preset="paper")
-    assert not routed_alone
 
 
-def test_a_stuck_lane_is_handed_to_the_router(routed_alone):
+def test_a_refusal_in_the_loop_names_its_program():
     layout = ["Q...V"]  # no room for a kink, which shows only while routing
     with pytest.raises(JaxrouteError, match=r"programs\[1\]: .*CX 0 1"):
         jaxroute.evaluate([Program.from_instructions([]), Program.from_instructions([("CX", 0, 1)])], layout=layout)
-    assert len(routed_alone) == 1
-
-
-def test_a_lane_whose_log_fills_goes_on(monkeypatch, routed_alone):
-    calls = spy(monkeypatch, lanes, "advance_lanes")
-    snake = ["Q" + "." * 14, *["#" * 14 + ".", "." * 15, "." + "#" * 14, "." * 15] * 2, "#" * 14 + ".", "Q" + "." * 14]
-    programs = [Program.from_instructions([("MEAS_ZZ", 0, 1)] * length) for length in (3, 1500)]
-    table = jaxroute.evaluate(programs, layout=snake, preset="paper")
-    ancillas = "".join(snake).count(".")
-    assert table.beats.tolist() == [[3], [1500]]
-    assert table.active_volume.tolist() == [[3 * (2 + ancillas)], [1500 * (2 + ancillas)]]
-    assert len(calls) == 3 and not routed_alone
 
 
 def test_the_table_has_a_row_for_each_program_and_a_column_for_each_weight(tmp_path):
@@ -271,61 +245,18 @@ def test_bad_arguments_are_refused(programs, options, fault):
 
 
 def test_a_program_is_placed_once_for_all_its_weights(monkeypatch):
-    calls = spy(monkeypatch, planning, "candidates")
+    calls = spy(monkeypatch, router, "all_placements")
     jaxroute.evaluate([RAGGED[0], RAGGED[4]], weights=BASES)
     assert len(calls) == 2
 
 
-def test_two_devices_place_two_programs_at_once(monkeypatch):
-    together, candidates = threading.Barrier(2, timeout=120), planning.candidates
+def test_two_cores_place_two_programs_at_once(monkeypatch):
+    together, candidates = threading.Barrier(2, timeout=120), router.all_placements
 
     def once_both_have_begun(*arguments):
         together.wait()
         return candidates(*arguments)
 
-    monkeypatch.setattr(jax, "local_device_count", lambda backend: 2)
-    monkeypatch.setattr(planning, "candidates", once_both_have_begun)
-    assert_equals_single_calls([RAGGED[2], RAGGED[4]])
-
-
-class Pretended:
-    """Stands in for a batch on the devices, and is never ready early."""
-
-    def __init__(self, lanes, grid):
-        assert len(lanes) <= grid.slots and len({lane.bucket for lane in lanes}) == 1
-        self.lanes = lanes
-
-    def is_ready(self):
-        return False
-
-    def finish(self):
-        return self.lanes
-
-
-@pytest.mark.parametrize("memory_mib", [8, 40, 200])
-def test_the_lanes_in_hand_stay_within_the_budget(monkeypatch, memory_mib):
-    monkeypatch.setattr(packing, "Batch", Pretended)
-    sizes = (9, 50), (100, 500), (400, 3000), (900, 10), (2500, 2000)
-    problems = [place_program(random_program(*size), PAPER) for size in sizes]
-    packer, held, peak = packing.Packer(memory_mib << 20), set(), 0
-    for problem in itertools.islice(itertools.cycle(problems), 200):
-        held.add(lane := lanes.make_lane(problem, PAPER, jax.local_devices()[:1] * 4, False))
-        held -= set(packer.add(lane))
-        peak = max(peak, sum(lane.array_bytes + lane.path_bytes for lane in held))
-    assert held == set(packer.flush())
-    assert memory_mib / 8 < peak / 2**20 <= memory_mib
-
-
-def test_lanes_do_not_wait_for_a_batch_that_is_slow_to_fill(monkeypatch):
-    launched = spy(monkeypatch, packing, "Batch")
-    monkeypatch.setattr(packing, "PATIENCE_SECONDS", -1)
-    jaxroute.evaluate(RAGGED[:3], preset="paper")
-    assert len(launched[0][0]) == 1
-
-
-def test_the_accelerators_form_gives_the_same_schedules():
-    options, devices = resolve_options({"preset": "paper", "wave": 1}), jax.local_devices()
-    made = [lanes.make_lane(place_program(program, options), options, devices, parallel=True) for program in RAGGED[:4]]
-    assert len(list(lanes.Batch(made, lanes.Grid(1, 4)).finish())) == 4
-    for lane, program in zip(made, RAGGED, strict=False):
-        assert to_schedule(lane.placed, lane.paths) == jaxroute.route(program, preset="paper")
+    monkeypatch.setattr(router, "all_placements", once_both_have_begun)
+    with using_cores(2):
+        assert_equals_single_calls([RAGGED[2], RAGGED[4]])

@@ -16,8 +16,9 @@ from distributed import Client, KilledWorker, Nanny, Scheduler, SpecCluster
 
 import jaxroute
 from jaxroute import JaxrouteError, random_program
-from jaxroute._experiments import executors
+from jaxroute._cli import cluster as cluster_flags
 from jaxroute._experiments.sweep import Sweep
+from jaxroute._routing import executors
 
 PROGRAMS = [random_program(9, 10 + seed, seed) for seed in range(3)]
 
@@ -99,12 +100,12 @@ class FailingSecond:
     def __init__(self, error):
         self.errors = iter([None, error])
 
-    def submit(self, work, task):
+    def submit(self, work, *arguments):
         future = Future()
         if error := next(self.errors, None):
             future.set_exception(error)
         else:
-            future.set_result(work(task))
+            future.set_result(work(*arguments))
         return future
 
 
@@ -116,7 +117,7 @@ class FailingSecond:
     ],
 )
 def test_failed_workers_cost_no_finished_row(cli, inputs, monkeypatch, error, message, routed):
-    monkeypatch.setattr(executors, "dask_client", lambda address: nullcontext(FailingSecond(error)))
+    monkeypatch.setattr(cluster_flags, "dask_client", lambda address: nullcontext(FailingSecond(error)))
     result = cli("evaluate", "inputs", "--preset=paper", "--scheduler=pretended", "-o", "t.csv")
     assert (result.status, message in result.err) == (2, True)
     assert [bool(row["beats"]) for row in csv.DictReader(Path("t.csv").read_text().splitlines())] == routed
