@@ -21,7 +21,11 @@ from jaxroute._model.resources import MACHINE_NUMBERS, check_machine
 from jaxroute._model.weights import WEIGHT_KINDS, Weights
 
 MACHINE_KEYS = tuple(MACHINE_NUMBERS)  # they change an estimate, and no schedule
-ESTIMATE_KEYS = ("supplies", "supply", "code_distance")  # only `estimate` reads them
+# Only `estimate` reads these.
+ESTIMATE_KEYS = (
+    *("supplies", "supply", "code_distance", "reaction_time"),
+    *("prefactor", "threshold", "decoder", "max_qubits", "max_time"),
+)
 
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 # tomllib takes time and memory quadratic in the parts of a dotted key.

@@ -71,6 +71,9 @@ class Program:
     signs: np.ndarray = field(default_factory=_left_out)  # (instructions,) int8: -1 for a negated product, else 1
     frame: str = ""
     commutes: bool = False  # the default of the option `commute`
+    # Only a stage has these. A bit is a number by which the stages of one algorithm name an outcome.
+    recalled: tuple[int, ...] = ()  # the bit that each RECALL stands for
+    kept: Mapping[int, int] = field(default_factory=dict)  # for later stages, the term that says that a bit is 1
 
     def __post_init__(self) -> None:
         _check_sizes(self)
@@ -79,6 +82,7 @@ class Program:
         _check_operands(self)
         _check_products(self)
         _check_classical(self)
+        _check_bits(self)
 
     @classmethod
     def from_arrays(
@@ -179,7 +183,8 @@ class Program:
         return [(_NAMES[op], *rest) for op, rest in zip(ops.tolist(), words, strict=True)]
 
     def __eq__(self, other: object) -> bool:
-        arrays, others = ("ops", "paulis", "bases", "signs"), ("operands", "conditions", "num_qubits")
+        arrays = ("ops", "paulis", "bases", "signs")
+        others = ("operands", "conditions", "num_qubits", "recalled", "kept")
         return (
             isinstance(other, Program)
             and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
@@ -197,6 +202,11 @@ class Program:
     def uses_magic(self) -> bool:
         """Whether any instruction takes a magic state."""
         return bool(MAGIC[self.ops].any())
+
+    @property
+    def t_count(self) -> int:
+        """The magic states that it takes."""
+        return int(np.count_nonzero(MAGIC[self.ops]))
 
     @cached_property
     def joins(self) -> np.ndarray:
@@ -242,6 +252,8 @@ class Program:
             lines=None if self.lines is None else self.lines[kept],
             bases=self.bases[: len(operands.values)],
             signs=self.signs[kept],
+            recalled=self.recalled[: np.count_nonzero(self.ops[kept] == Op.RECALL)],
+            kept={},
         )
 
     @public
@@ -340,3 +352,16 @@ def _check_classical(program: Program) -> None:
     earlier = (outcomes >= 0) & (outcomes < owners)
     measured = earlier & MEASURES[ops[np.where(earlier, outcomes, 0)]]
     _refuse_first(program, owners[~measured], "its condition must name the outcomes of earlier measurements.")
+    unconditional = (ops == Op.ASSUME) & (program.conditions.lengths == 0)
+    _refuse_first(program, np.flatnonzero(unconditional), "it assumes nothing. Give it a condition.")
+
+
+def _check_bits(program: Program) -> None:
+    recalls = np.flatnonzero(program.ops == Op.RECALL)
+    _refuse_first(program, recalls[len(program.recalled) :], "only a stage can recall an outcome. Leave it out.")
+    _refuse_first(program, recalls[program.conditions.lengths[recalls] > 0], "it has a condition. Leave that out.")
+    if len(recalls) < len(program.recalled):
+        raise JaxrouteError(f"{program.name}: it recalls more bits than it has RECALL instructions. Route it again.")
+    for bit, term in program.kept.items():
+        if not is_within(term, 0, 2 * len(program) - 1) or not MEASURES[program.ops[term >> 1]]:
+            raise JaxrouteError(f"{program.name}: the bit {bit} that it keeps is no outcome. Route it again.")
