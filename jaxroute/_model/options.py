@@ -80,7 +80,7 @@ class Options:
     synthesis_ancillas: int | None = None  # for the steps of `fallback`; by default the lowering chooses
     reuse_qubits: bool = False
     stages: int | str = 1  # or "auto"
-    repeat: int = 1
+    repeat: int | None = None  # any number makes the input an algorithm of one part
     select: Callable[[Any], Any] | None = None  # a Python rule that picks among the ready instructions
     priority: Callable[[Any], Any] | None = None  # a jnp function of a ready instruction; the lowest goes first
     penalty: Any = None  # (rows, columns): how much higher the search sees each cell
@@ -115,7 +115,7 @@ class Options:
         if self.magic_lifetime is not None:
             whole_number("magic_lifetime", self.magic_lifetime, 1, MAX_DURATION, "beats")
         _check_stages(self.stages)
-        if not is_within(self.repeat, 0, math.inf):
+        if self.repeat is not None and not is_within(self.repeat, 0, math.inf):
             raise JaxrouteError(f"repeat is {shorten(self.repeat)}. Use a whole number from 0.")
 
     @property

@@ -15,7 +15,9 @@ from jaxroute._model.timing import mix
 SWEEPS = 2000  # moves offered to each qubit, unless that is more than MOST_WORK
 MOST_WORK = 1 << 27  # edges looked at in all
 MOVE_WORK = 24  # what a move costs besides its edges
-MIX_OFFSET = 0x9E3779B9  # what `mix` adds; without it, the dice are MurmurHash3's finaliser of a plain counter
+MIX_OFFSET = (
+    0x9E3779B9  # what `mix` adds; without it, the random numbers are MurmurHash3's finaliser of a plain counter
+)
 
 
 class InteractionGraph(NamedTuple, Generic[Arrays]):
@@ -43,7 +45,7 @@ class Sites(NamedTuple, Generic[Arrays]):
 
 class Cooling(NamedTuple):
     skipped: float  # the share of the temperatures that is left out, from the hottest on
-    thrift: int  # divides the number of moves
+    divisor: int  # of the number of moves
 
 
 HOT = Cooling(0, 1)  # forgets the placement that it starts from
@@ -54,6 +56,15 @@ COLD = Cooling(0.6, 2)  # only mends it locally
 class _Assignment(NamedTuple):
     sites: Array  # (qubits,)
     qubits: Array  # (sites,)
+
+
+class _RandomBits(NamedTuple):
+    """A uint32 for each decision of a move."""
+
+    qubit: Array
+    centre: Array
+    offset: Array  # from the centre
+    acceptance: Array
 
 
 def anneal(
@@ -67,42 +78,53 @@ def anneal(
     """(sites,): the site of each qubit, annealed from `start` on."""
     temperatures = _temperatures(graph)
     temperatures = temperatures[int(len(temperatures) * cooling.skipped) :]
-    moves = np.int32(affordable_moves(graph) // cooling.thrift // len(temperatures))
+    moves = np.int32(affordable_moves(graph) // cooling.divisor // len(temperatures))
     keys = np.random.SeedSequence(seed).generate_state(len(temperatures))
     with on_cpu():
-        *constants, assignment = jax.device_put(_padded(graph, sites, start))
-        assignment = _Assignment(*assignment)
-        for stage, (temperature, key) in enumerate(zip(temperatures, keys, strict=True), 1):
-            assignment = jax.block_until_ready(offer_swaps(*constants, assignment, np.int32(temperature), moves, key))
-            progress(stage, len(temperatures))
+        padded_graph, padded_sites, assignment = jax.device_put(_padded(graph, sites, start))
+        for done, (temperature, key) in enumerate(zip(temperatures, keys, strict=True), 1):
+            assignment = offer_swaps(padded_graph, padded_sites, assignment, np.int32(temperature), moves, key)
+            jax.block_until_ready(assignment)
+            progress(done, len(temperatures))
     return np.asarray(assignment.sites)[: len(start)]
 
 
 def affordable_moves(graph: InteractionGraph[np.ndarray]) -> int:
     """A move looks at the edges of two qubits. Moves aim near a partner, so now and then the second is a hub."""
     degrees = np.diff(graph.offsets)
-    usual, of_partner = degrees.sum() // graph.mover_count, degrees @ degrees // max(degrees.sum(), 1)
-    return int(min(SWEEPS * len(graph.movers), MOST_WORK // (MOVE_WORK + 2 * usual + of_partner // 16)))
+    mean_degree = degrees.sum() // graph.mover_count
+    mean_partner_degree = degrees @ degrees // max(degrees.sum(), 1)
+    work_of_move = MOVE_WORK + 2 * mean_degree + mean_partner_degree // 16
+    return int(min(SWEEPS * len(graph.movers), MOST_WORK // work_of_move))
 
 
 def _temperatures(graph: InteractionGraph[np.ndarray]) -> list[int]:
     """From where the busiest qubits move freely, to where an ordinary one stays put."""
-    loads = (np.diff(offsets_of(graph.weights)[graph.offsets]) + graph.magic_demand)[graph.movers]
-    temperatures, coldest = [2 * int(loads @ loads) // max(int(loads.sum()), 1)], int(np.median(loads)) // 16
+    edge_weights = np.diff(offsets_of(graph.weights)[graph.offsets])  # summed for each qubit
+    loads = (edge_weights + graph.magic_demand)[graph.movers]
+    hottest = 2 * int(loads @ loads) // max(int(loads.sum()), 1)
+    coldest = int(np.median(loads)) // 16
+    temperatures = [hottest]
     while temperatures[-1] > coldest:
         temperatures.append(temperatures[-1] * 7 // 8)
     return [*temperatures, 0]
 
 
-def _padded(graph: InteractionGraph[np.ndarray], sites: Sites[np.ndarray], start: np.ndarray) -> tuple:
+def _padded(
+    graph: InteractionGraph[np.ndarray], sites: Sites[np.ndarray], start: np.ndarray
+) -> tuple[InteractionGraph, Sites, _Assignment]:
+    """In arrays of a few sizes, so that most programs share a compilation."""
     room = bucket(len(sites.nearest) + 1)
-    sizes = dict.fromkeys(("movers", "offsets", "magic_demand"), room)
-    sizes |= dict.fromkeys(("partners", "weights"), bucket(len(graph.partners), 2 * USUAL_TASKS))
-    return (
-        graph._replace(**{name: pad(getattr(graph, name), size) for name, size in sizes.items()}),
-        Sites(sites.shape, *(pad(column, room) for column in sites[1:])),
-        (pad(start, room), pad(np.argsort(start), room)),
+    edge_room = bucket(len(graph.partners), 2 * USUAL_TASKS)
+    padded_graph = graph._replace(
+        movers=pad(graph.movers, room),
+        offsets=pad(graph.offsets, room),
+        partners=pad(graph.partners, edge_room),
+        weights=pad(graph.weights, edge_room),
+        magic_demand=pad(graph.magic_demand, room),
     )
+    padded_sites = Sites(sites.shape, *(pad(column, room) for column in sites[1:]))
+    return padded_graph, padded_sites, _Assignment(sites=pad(start, room), qubits=pad(np.argsort(start), room))
 
 
 @compiled()
@@ -115,59 +137,65 @@ def offer_swaps(
     key: Array,
 ) -> _Assignment:
     """Offer `moves` swaps. One that costs `temperature` more is taken half of the time. `key` is a uint32."""
-
-    def run(
-        graph: InteractionGraph[Array],
-        sites: Sites[Array],
-        assignment: _Assignment,
-        temperature: Array,
-        moves: Array,
-        key: Array,
-    ) -> _Assignment:
-        def offer(_: Array, state: tuple[_Assignment, Array]) -> tuple[_Assignment, Array]:
-            assignment, key = state
-            # `jax.random` is far slower for one number, and its stream depends on global options.
-            dice = [mix(key, np.uint32((throw - MIX_OFFSET) % 2**32)) for throw in range(4)]
-            qubit = read(graph.movers, _below(dice[0], graph.mover_count))
-            here, there = read(assignment.sites, qubit), _propose(graph, sites, assignment, qubit, dice[1], dice[2])
-            other = read(assignment.qubits, there)
-            rise = _rise(graph, sites, assignment, qubit, other, here, there)
-            rise += _rise(graph, sites, assignment, other, qubit, there, here)
-            taken = (rise <= _tolerance(temperature, dice[3])) & (read(sites.groups, here) == read(sites.groups, there))
-
-            def swap(assignment: _Assignment) -> _Assignment:
-                return _Assignment(
-                    write(write(assignment.sites, qubit, there), other, here),
-                    write(write(assignment.qubits, there, qubit), here, other),
-                )
-
-            return when(taken, swap, assignment), key + jnp.uint32(len(dice))
-
-        return lax.fori_loop(jnp.int32(0), moves, offer, (assignment, key))[0]
-
-    return fused(run)(graph, sites, assignment, temperature, moves, key)
+    return fused(_offer_swaps)(graph, sites, assignment, temperature, moves, key)
 
 
-def _propose(
+def _offer_swaps(
     graph: InteractionGraph[Array],
     sites: Sites[Array],
     assignment: _Assignment,
-    qubit: Array,
-    die: Array,
-    other_die: Array,
+    temperature: Array,
+    moves: Array,
+    key: Array,
+) -> _Assignment:
+    """The Metropolis rule: a qubit and a site are drawn, and the qubit swaps with that site's if the rise is small."""
+
+    def offer(move: Array, assignment: _Assignment) -> _Assignment:
+        random = _random_bits(key, move)
+        qubit = read(graph.movers, _below(random.qubit, graph.mover_count))
+        here = read(assignment.sites, qubit)
+        there = _propose(graph, sites, assignment, qubit, random)
+        other = read(assignment.qubits, there)
+
+        rise = _rise(graph, sites, assignment, qubit, other, here, there)
+        rise += _rise(graph, sites, assignment, other, qubit, there, here)
+        is_allowed = read(sites.groups, here) == read(sites.groups, there)
+        is_taken = is_allowed & (rise <= _tolerance(temperature, random.acceptance))
+
+        def swap(assignment: _Assignment) -> _Assignment:
+            return _Assignment(
+                sites=write(write(assignment.sites, qubit, there), other, here),
+                qubits=write(write(assignment.qubits, there, qubit), here, other),
+            )
+
+        return when(is_taken, swap, assignment)
+
+    return lax.fori_loop(jnp.int32(0), moves, offer, assignment)
+
+
+def _random_bits(key: Array, move: Array) -> _RandomBits:
+    """Hashes of a counter. `jax.random` is far slower for one number, and its stream depends on global options."""
+    count = len(_RandomBits._fields)
+    counter = key + move.astype(jnp.uint32) * count
+    return _RandomBits(*(mix(counter, np.uint32((index - MIX_OFFSET) % 2**32)) for index in range(count)))
+
+
+def _propose(
+    graph: InteractionGraph[Array], sites: Sites[Array], assignment: _Assignment, qubit: Array, random: _RandomBits
 ) -> Array:
     """A site near the qubit or near one of its partners: usually very near, and now and then far off."""
-    first, count = read(graph.offsets, qubit), read(graph.offsets, qubit + 1) - read(graph.offsets, qubit)
-    partner = read(graph.partners, first + _below(die >> 1, jnp.maximum(count, 1)))
-    centre = read(assignment.sites, jnp.where((die & 1 == 1) & (count > 0), partner, qubit))
-    radius = 3 << jnp.minimum(lax.clz(die).astype(jnp.int32), 10)
-    row, column = (
-        jnp.clip(read(along, centre) + _below(bits, 2 * radius + 1) - radius, 0, size - 1)
-        for along, bits, size in zip(
-            (sites.rows, sites.columns), (other_die >> 16, other_die & 0xFFFF), sites.shape, strict=True
-        )
-    )
-    return read(sites.nearest, row * sites.shape[1] + column)
+    first_edge = read(graph.offsets, qubit)
+    degree = read(graph.offsets, qubit + 1) - first_edge
+    partner = read(graph.partners, first_edge + _below(random.centre >> 1, jnp.maximum(degree, 1)))
+    follows_partner = (random.centre & 1 == 1) & (degree > 0)
+    centre = read(assignment.sites, jnp.where(follows_partner, partner, qubit))
+
+    # Each doubling of the radius is half as likely.
+    radius = 3 << jnp.minimum(lax.clz(random.centre).astype(jnp.int32), 10)
+    row = read(sites.rows, centre) + _below(random.offset >> 16, 2 * radius + 1) - radius
+    column = read(sites.columns, centre) + _below(random.offset & 0xFFFF, 2 * radius + 1) - radius
+    rows, columns = sites.shape
+    return read(sites.nearest, jnp.clip(row, 0, rows - 1) * columns + jnp.clip(column, 0, columns - 1))
 
 
 def _rise(
@@ -192,7 +220,8 @@ def _rise(
 
 
 def _distance(sites: Sites[Array], one: Array, other: Array) -> Array:
-    rows, columns = (jnp.abs(read(along, one) - read(along, other)) for along in (sites.rows, sites.columns))
+    rows = jnp.abs(read(sites.rows, one) - read(sites.rows, other))
+    columns = jnp.abs(read(sites.columns, one) - read(sites.columns, other))
     distance = rows + columns
     if sites.landmarks.shape[1]:
         # No way between two sites is shorter than the difference of their distances to a landmark.
@@ -200,11 +229,11 @@ def _distance(sites: Sites[Array], one: Array, other: Array) -> Array:
     return distance
 
 
-def _tolerance(temperature: Array, die: Array) -> Array:
+def _tolerance(temperature: Array, bits: Array) -> Array:
     """About `-temperature * log2(uniform)`."""
-    sixteenths = 16 * lax.clz(die).astype(jnp.int32) + (die & 15).astype(jnp.int32)
+    sixteenths = 16 * lax.clz(bits).astype(jnp.int32) + (bits & 15).astype(jnp.int32)
     return (temperature * sixteenths) >> 4
 
 
-def _below(die: Array, bound: Array) -> Array:
-    return lax.rem(die, bound.astype(jnp.uint32)).astype(jnp.int32)
+def _below(bits: Array, bound: Array) -> Array:
+    return lax.rem(bits, bound.astype(jnp.uint32)).astype(jnp.int32)

@@ -54,7 +54,10 @@ def _embed(
     weights: sparse.csr_array, demand: np.ndarray, sites: Sites[np.ndarray], room: np.ndarray, progress: Progress
 ) -> np.ndarray:
     """(qubits,): a site of `room` for each."""
-    mesh, cost = _without_shortcuts(weights), cost_function(weights, demand, sites)
+    mesh = _without_shortcuts(weights)
+    cost = cost_function(weights, demand, sites)
+
+    # Draw each component, and fit it to its share of the sites. A plane with walls is tried in two sets of coordinates.
     planes = [_cells(sites, slice(None))]
     if sites.landmarks.size:
         # Cutting mostly across the main axis of the distances round walls unrolls a bent plane.
@@ -66,6 +69,8 @@ def _embed(
         for placement, plane in zip(placements, planes, strict=True):
             cuts = _Bisection(plane[share])
             placement[qubits] = share[cuts.order] if points is None else _turn_to_fit(points, cuts, share, own_cost)
+
+    # Draw the qubits towards their partners and assign them again, for as long as that is cheaper.
     cuts = _Bisection(_cells(sites, room))
     for steps, report in shares(SMOOTHING, progress):
         drawn = [room[cuts.assign(_attracted(weights, demand, sites, placement, steps))] for placement in placements]
@@ -100,12 +105,15 @@ def _without_shortcuts(weights: sparse.csr_array) -> sparse.csr_array:
 
     A spanning forest of those edges stays, and ties each small piece to one large piece at most.
     """
-    size, degrees, pairs = weights.shape[0], np.diff(weights.indptr), sparse.triu(weights, format="coo")
-    edges = np.stack([pairs.row, pairs.col])
+    size = weights.shape[0]
+    degrees = np.diff(weights.indptr)
+    pairs = sparse.triu(weights, format="coo")
+    edges = np.stack([pairs.row, pairs.col])  # (2, edges)
     kept = (degrees[edges] <= HUB * max(np.median(degrees), 4)).all(axis=0)
     if 0 < 2 * kept.sum() <= DENSE * size:
         ordinary = _adjacency(edges[:, kept], size)
-        if usual := np.quantile(_short_cycles(ordinary, edges[:, kept][:, :: 1 + kept.sum() // BLOCK]), 0.25):
+        sample = edges[:, kept][:, :: 1 + kept.sum() // BLOCK]
+        if usual := np.quantile(_short_cycles(ordinary, sample), 0.25):  # it is a mesh
             blocks = np.array_split(edges[:, kept], 1 + kept.sum() // BLOCK, axis=1)
             kept[kept] = np.concatenate([_short_cycles(ordinary, block) for block in blocks]) >= usual / 2
 
@@ -180,6 +188,7 @@ def _principal_axes(from_pivots: np.ndarray) -> np.ndarray:
     """(points, 2): classical scaling of the distances from some pivots."""
     squares = from_pivots.astype(np.int64) ** 2
     squares = (squares * (2**18 / max(squares.max(), 1))).astype(np.int64)
+    # Double centring turns squared distances into inner products.
     squares -= squares.sum(axis=0) // len(squares)
     squares -= squares.sum(axis=1, keepdims=True) // squares.shape[1]
     sample = squares[:: 1 + len(squares) // BLOCK]
@@ -256,9 +265,11 @@ class _Bisection:
     def __init__(self, places: np.ndarray) -> None:
         self.order = np.arange(len(places))  # the places, with each piece's together
         self._levels: list[tuple[np.ndarray, np.ndarray]] = []  # for each entry of `order`, its piece and the axis
-        opens = self.order == 0
+        opens = self.order == 0  # whether each entry of `order` is the first of its piece
         while True:
-            pieces, starts, ordered = np.cumsum(opens) - 1, np.flatnonzero(opens), places[self.order]
+            pieces = np.cumsum(opens) - 1
+            starts = np.flatnonzero(opens)
+            ordered = places[self.order]
             low, high = np.minimum.reduceat(ordered, starts), np.maximum.reduceat(ordered, starts)
             if (low == high).all():
                 return

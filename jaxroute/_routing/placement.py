@@ -60,7 +60,8 @@ class Placer:
 
     def first_placements(self, start: np.ndarray, seed: int, progress: Progress) -> Iterator[np.ndarray]:
         """Those that are routed without `effort`. That from the global shape must cost less than the annealed ones."""
-        graph, annealed = self._graph(FIRST_OBJECTIVES[0]), []
+        graph = self._graph(FIRST_OBJECTIVES[0])
+        annealed = []
         is_large = bool(graph.mover_count >= MANY_QUBITS)
         objectives = FIRST_OBJECTIVES[: 1 + (self._task_count >= MANY_TASKS)]
         if is_large and affordable_moves(graph) < FEW_SWEEPS * graph.mover_count:
@@ -96,10 +97,13 @@ class Placer:
         return np.concatenate([taken, np.setdiff1d(np.arange(len(self._cells)), taken)])
 
     def _graph(self, objective: Objective) -> InteractionGraph[np.ndarray]:
-        sites, offsets = self._sites, self._counts.indptr.astype(np.int64)
+        """The meetings and the trips, weighed by an objective and scaled to integers."""
+        sites = self._sites
+        offsets = self._counts.indptr.astype(np.int64)
         weights = _power(self._counts.data, objective.eighths)
         demand = objective.magic * _power(self._trips, objective.eighths)
-        loads = np.bincount(np.repeat(np.arange(len(demand)), np.diff(offsets)), weights, len(demand)) + demand
+        owners = np.repeat(np.arange(len(demand)), np.diff(offsets))  # of each edge
+        loads = np.bincount(owners, weights, len(demand)) + demand
         farthest = int(np.max([sites.shape.sum(), sites.supply.max(), sites.landmarks.max(initial=1 << 10)]))
         # No change of cost and no temperature may overflow.
         scale = min(UNIT, (1 << 29) / farthest / max(loads.max(), 1))
@@ -126,10 +130,13 @@ def accessible_placement(placed: PlacedProgram) -> np.ndarray:
     rooms = {region: _sites_by_offer(facing, region, len(needs)) for region in np.setdiff1d(facing, NO_REGION).tolist()}
     chosen, taken = np.full(program.num_qubits, -1), np.zeros(len(cells), bool)
     for qubits in sorted(components, key=lambda qubits: (not trips[qubits].any(), -len(qubits))):
-        for region in (supplied if trips[qubits].any() else rooms) if needs[qubits].any() else ():
+        if not needs[qubits].any():
+            continue
+        for region in supplied if trips[qubits].any() else rooms:
             if region in rooms and (found := _take_sites(rooms[region], needs[qubits], taken)) is not None:
                 chosen[qubits] = found
                 break
+    # The others take the free sites, those with the most open boundaries first.
     blocked = (facing == NO_REGION).all(axis=2).sum(axis=1)
     chosen[chosen < 0] = np.lexsort((blocked, taken))[: np.count_nonzero(chosen < 0)]
     return cells[chosen]
@@ -175,8 +182,12 @@ def _count_meetings(program: Program, size: int) -> tuple[sparse.csr_array, np.n
     tasks = np.flatnonzero(program.takes_voxels)
     rows = program.operands.take(tasks)
     owners, qubits, operands = rows.owners, rows.values, rows.lengths
-    pairs = [np.flatnonzero(owners[span:] == owners[:-span]) + np.array([[0], [span]]) for span in range(1, SPAN + 1)]
+    pairs = []  # (2, pairs) each: operands of one task that stand `span` apart
+    for span in range(1, SPAN + 1):
+        firsts = np.flatnonzero(owners[span:] == owners[:-span])
+        pairs.append(np.stack([firsts, firsts + span]))
     both_ways = np.hstack([*pairs, *(pair[::-1] for pair in pairs)])
+    # In sixths, so that the sums are of integers and do not depend on their order.
     sixths = 6 // np.minimum(operands[owners[both_ways[0]]] - 1, SPAN)
     counts = sparse.csr_array((sixths, tuple(qubits[both_ways])), shape=(size, size))
     counts.sort_indices()

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxroute._model.instructions import Kinks
-from jaxroute._routing.baselines.edpc import in_stages
+from jaxroute._routing.baselines.edpc import in_phases
 from jaxroute._routing.baselines.search3d import MEMORY, Occupancy, Stretches
 from jaxroute._routing.baselines.timing import cheapest_beats, without_loops
 
@@ -57,5 +57,5 @@ def test_a_walk_loses_its_loops():
 def test_a_route_that_crosses_two_others_changes_stage_between_them():
     # On a plane ten cells wide: two routes go down columns 1 and 3, and cross one that goes along row 1.
     routes = {0: np.array([1, 11, 21]), 1: np.arange(10, 15), 2: np.array([3, 13, 23])}
-    paths = in_stages(routes, np.full(3, Kinks.EVEN))
+    paths = in_phases(routes, np.full(3, Kinks.EVEN))
     assert [paths[task].beats.tolist() for task in routes] == [[0, 0], [1, 1, 0, 0], [1, 1]]

@@ -173,7 +173,7 @@ def test_a_method_that_does_not_stack_is_left_alone():
     assert after == before
 
 
-@pytest.mark.parametrize(("module", "name"), [(annealing, "offer_swaps"), (settling, "raise_limbs")])
+@pytest.mark.parametrize(("module", "name"), [(annealing, "offer_swaps"), (settling, "raise_subpaths")])
 def test_the_kernels_lower_for_cuda(monkeypatch, module, name):
     kernel, platforms = getattr(module, name), []
 

@@ -21,13 +21,20 @@ from jaxroute._model.progress import Progress
 from jaxroute._preparation.paths import Path, Paths
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.plane import TWIST_BEATS, Ends, PaddedPlane, cell_kinds, make_ends
-from jaxroute._routing.baselines.timing import Clock, corners, in_one_stage, later
+from jaxroute._routing.baselines.timing import Clock, corners, in_one_phase, later
 
 WORD = 32
 BATCH = 64  # requests in one call
-NO_SPUR = -1
+NO_SPUR = NO_SIDE = -1
+LEFT, ABOVE, ALL_SIDES = 0b0001, 0b0100, 0b1111  # masks of sides
 
-Layers = tuple[Array, Array, Array]  # of a wavefront
+
+class Layers(NamedTuple):
+    """(words,) each: the cells that a wavefront has reached, by their distance modulo three."""
+
+    first: Array
+    second: Array
+    third: Array
 
 
 def bfs(placed: PlacedProgram, options: Options, progress: Progress) -> Paths:
@@ -95,7 +102,7 @@ class BeatRouter:
     def _timed(self, task: int, cells: np.ndarray, beat: int) -> Path:
         if task in self._ends.twists and not corners(cells).any():
             return later(self._ends.twists[task][0], beat)
-        return in_one_stage(cells, self._ends.kinks[task], beat)
+        return in_one_phase(cells, self._ends.kinks[task], beat)
 
 
 class WavefrontPlane:
@@ -174,6 +181,26 @@ class _Served(NamedTuple):
     used: Array  # entries of `paths`
 
 
+class _Filling(NamedTuple):
+    occupancy: _OpenCells
+    found: _Served
+
+
+class _Wavefront(NamedTuple):
+    layers: Layers
+    size: Array  # of the first layer
+    previous_size: Array  # three steps earlier; if it has not grown since, nothing is left to reach
+
+
+class _Tracing(NamedTuple):
+    paths: Array
+    end: Array  # of the path so far, in `paths`
+    cell: Array  # its last
+    sides: Array  # by which that may be left
+    layer: Array  # of the next cell
+    goes_on: Array
+
+
 @compiled(donate_argnums=0)
 def route_beat(free_from: Array, kinds: Array, requests: Array, control: Array) -> tuple[Array, Array]:
     """Give each request in turn a shortest path through the cells that are still open in one beat.
@@ -187,26 +214,28 @@ def route_beat(free_from: Array, kinds: Array, requests: Array, control: Array) 
 
 def _route_beat(free_from: Array, kinds: Array, requests: Array, control: Array) -> tuple[Array, Array]:
     beat, count, in_order = control
-    cells, stride = kinds.size, kinds.shape[1]
+    stride = kinds.shape[1]
 
-    def unfinished(state: tuple[_OpenCells, _Served]) -> Array:
-        _, found = state
-        failed = (found.served > 0) & (found.lengths[found.served - 1] == 0)
-        return (found.served < count) & (found.used <= cells) & ~(failed & (in_order != 0))
+    def unfinished(filling: _Filling) -> Array:
+        found = filling.found
+        last_failed = (found.served > 0) & (found.lengths[found.served - 1] == 0)
+        has_room = found.used <= kinds.size
+        return (found.served < count) & has_room & ~(last_failed & (in_order != 0))
 
-    def serve_next(state: tuple[_OpenCells, _Served]) -> tuple[_OpenCells, _Served]:
-        occupancy, found = state
+    def serve_next(filling: _Filling) -> _Filling:
+        occupancy, found = filling
         request = BeatRequest(*requests[found.served])
         targets = _targets(occupancy, request)
         layers = _search(stride, occupancy.open_cells, targets, request)
         paths, end = _trace(stride, layers, targets, request, found.paths, found.used)
         occupancy = _take(occupancy, request, beat, paths, found.used, end)
-        return occupancy, _Served(found.served + 1, write(found.lengths, found.served, end - found.used), paths, end)
+        lengths = write(found.lengths, found.served, end - found.used)
+        return _Filling(occupancy, _Served(found.served + 1, lengths, paths, end))
 
     idle = jnp.where(free_from <= beat, kinds.ravel(), WALL)
     occupancy = _OpenCells(free_from, _pack(idle == FREE), _pack(idle == FACTORY))
-    nothing = _Served(jnp.int32(0), jnp.zeros(BATCH, jnp.int32), jnp.zeros(2 * cells, jnp.int32), jnp.int32(0))
-    occupancy, found = lax.while_loop(unfinished, serve_next, (occupancy, nothing))
+    nothing = _Served(jnp.int32(0), jnp.zeros(BATCH, jnp.int32), jnp.zeros(2 * kinds.size, jnp.int32), jnp.int32(0))
+    occupancy, found = lax.while_loop(unfinished, serve_next, _Filling(occupancy, nothing))
     return occupancy.free_from, jnp.concatenate([found.served[None], found.lengths, found.paths])
 
 
@@ -226,31 +255,31 @@ def _search(stride: int, open_cells: Array, targets: Array, request: BeatRequest
     """
 
     def touches_qubit(cells: Array) -> Array:
-        return _side_in(cells, stride, request.qubit, request.sides) >= 0
+        return _side_in(cells, stride, request.qubit, request.sides) != NO_SIDE
 
     def spread(source: Array, other: Array, into: Array) -> Array:
         across, along = _neighbours(source, stride)
         unseen = _inside(open_cells & ~(source | other), stride)
         return _set_inside(into, stride, _inside(into, stride) | (across | along) & unseen)
 
-    def searching(state: tuple[Layers, Array, Array]) -> Array:
-        (first, second, third), size, previous_size = state
-        return (size > previous_size) & ~(touches_qubit(first) | touches_qubit(second) | touches_qubit(third))
+    def searching(front: _Wavefront) -> Array:
+        first, second, third = front.layers
+        has_arrived = touches_qubit(first) | touches_qubit(second) | touches_qubit(third)
+        return (front.size > front.previous_size) & ~has_arrived
 
-    def three_steps(state: tuple[Layers, Array, Array]) -> tuple[Layers, Array, Array]:
-        (first, second, third), size, _ = state
+    def three_steps(front: _Wavefront) -> _Wavefront:
+        first, second, third = front.layers
         second = spread(first, third, second)
         third = spread(second, first, third)
         first = spread(third, second, first)
-        return (first, second, third), _count(first), size
+        return _Wavefront(Layers(first, second, third), _count(first), front.size)
 
     across, along = _neighbours(targets, stride)
-    entries = jnp.where(request.target_sides & 1, across, 0) | jnp.where(request.target_sides & 4, along, 0)
+    entries = jnp.where(request.target_sides & LEFT, across, 0) | jnp.where(request.target_sides & ABOVE, along, 0)
     empty = jnp.zeros_like(targets)
     first = _set_inside(empty, stride, entries & _inside(open_cells, stride))
-    hopeful = touches_qubit(open_cells).astype(jnp.int32)
-    state = (first, empty, empty), hopeful * _count(first), jnp.int32(0)
-    return lax.while_loop(searching, three_steps, state)[0]
+    size = jnp.where(touches_qubit(open_cells), _count(first), 0)  # a qubit that is walled in is spared the search
+    return lax.while_loop(searching, three_steps, _Wavefront(Layers(first, empty, empty), size, jnp.int32(0))).layers
 
 
 def _trace(
@@ -259,25 +288,23 @@ def _trace(
     """Write the path from the qubit to a target into `paths`, and return where it ends: at `start` if there is none."""
     moves = jnp.array([-1, 1, -stride, stride], jnp.int32)
 
-    def way_on(cell: Array, sides: Array, layer: Array) -> Array:
-        options = [_side_in(cells, stride, cell, sides) for cells in layers]
-        return lax.select_n(layer, *options)
-
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        paths, end, cell, sides, layer, _ = state
-        last = _side_in(targets, stride, cell, sides & request.target_sides)
-        cell += moves[jnp.where(last >= 0, last, way_on(cell, sides, layer))]
-        return write(paths, end, cell), end + 1, cell, jnp.int32(15), (layer + 2) % 3, last < 0
+    def step(path: _Tracing) -> _Tracing:
+        into_target = _side_in(targets, stride, path.cell, path.sides & request.target_sides)
+        into_layer = lax.select_n(path.layer, *(_side_in(cells, stride, path.cell, path.sides) for cells in layers))
+        goes_on = into_target == NO_SIDE
+        cell = path.cell + moves[jnp.where(goes_on, into_layer, into_target)]
+        nearer_layer = (path.layer + 2) % 3
+        paths = write(path.paths, path.end, cell)
+        return _Tracing(paths, path.end + 1, cell, jnp.int32(ALL_SIDES), nearer_layer, goes_on)
 
     # The last three steps filled the layers in the order 1, 2, 0, and none before them touched the qubit.
-    touched = [_side_in(cells, stride, request.qubit, request.sides) >= 0 for cells in layers]
+    touched = [_side_in(cells, stride, request.qubit, request.sides) != NO_SIDE for cells in layers]
     layer = jnp.where(touched[1], 1, jnp.where(touched[2], 2, 0)).astype(jnp.int32)
-    adjacent = _side_in(targets, stride, request.qubit, request.sides & request.target_sides) >= 0
-    exists = adjacent | touched[0] | touched[1] | touched[2]
-    paths = write(paths, start, request.qubit)
-    state: tuple[Array, ...] = paths, start + exists, request.qubit, request.sides, layer, exists
-    paths, end, *_ = lax.while_loop(lambda state: state[-1], step, state)
-    return paths, end
+    is_adjacent = _side_in(targets, stride, request.qubit, request.sides & request.target_sides) != NO_SIDE
+    exists = is_adjacent | touched[0] | touched[1] | touched[2]
+    path = _Tracing(write(paths, start, request.qubit), start + exists, request.qubit, request.sides, layer, exists)
+    path = lax.while_loop(lambda path: path.goes_on, step, path)
+    return path.paths, path.end
 
 
 def _take(
@@ -302,14 +329,15 @@ def _neighbours(cells: Array, stride: int) -> tuple[Array, Array]:
 
 
 def _side_in(cells: Array, stride: int, cell: Array, sides: Array) -> Array:
-    """The first of `sides` on which `cell` has a neighbour among `cells`, or -1."""
-    found = jnp.int32(-1)
+    """The first of `sides` on which `cell` has a neighbour among `cells`, or NO_SIDE."""
+    found = jnp.int32(NO_SIDE)
     for side, move in reversed(list(enumerate((-1, 1, -stride, stride)))):
         found = jnp.where(_has(cells, cell + move) & (sides >> side & 1 == 1), side, found)
     return found
 
 
 def _inside(words: Array, stride: int, shift: int = 0) -> Array:
+    """All rows but the first and last, seen from `shift` words further on."""
     return words[stride // WORD + shift : words.size - stride // WORD + shift]
 
 
@@ -326,6 +354,7 @@ def _count(words: Array) -> Array:
 
 
 def _bit(cell: Array) -> Array:
+    """A cell's bit within its word, which is word `cell >> 5`."""
     return jnp.uint32(1) << (cell & (WORD - 1)).astype(jnp.uint32)
 
 

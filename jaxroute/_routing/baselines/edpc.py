@@ -1,6 +1,7 @@
 """Edge-disjoint paths compilation (Beverland, Kliuchnikov and Schoute, arXiv:2110.11493), in our model.
 
-Each round finds paths that share no edge between two cells, and runs them as two stages that share no cell.
+Each round finds paths that share no edge between two cells, and runs them as two phases that share no cell.
+Its authors call those stages.
 """
 
 from collections import defaultdict
@@ -18,7 +19,7 @@ from jaxroute._preparation.paths import Path, Paths
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.bfs import BeatRouter, WavefrontPlane
 from jaxroute._routing.baselines.plane import Ends, cell_kinds, make_ends
-from jaxroute._routing.baselines.timing import Clock, cheapest_beats, in_one_stage, later, without_loops
+from jaxroute._routing.baselines.timing import Clock, cheapest_beats, in_one_phase, later, without_loops
 
 GOLDEN_RATIO = 2654435761  # of 2 ** 32, for Knuth's multiplicative hash
 
@@ -76,7 +77,7 @@ class _Rounds:
         # For one qubit a shortest path is a maximum flow, and far quicker to find.
         flow = self._network.most_routes(t_gates, resting) if t_gates[1:] else self._edges.greedy(t_gates, resting, {})
         routes = self._edges.greedy([task for task in tasks if not self._is_t[task]], resting, flow)
-        for task, timed in (in_stages(routes, self._ends.kinks) if routes else {}).items():
+        for task, timed in (in_phases(routes, self._ends.kinks) if routes else {}).items():
             path = later(timed, self._beat)
             self.freed += self.clock.finish(task, path)
             if self._ends.magic[task]:
@@ -166,34 +167,34 @@ class FactoryNetwork:
         return without_loops(np.array(cells))
 
 
-def in_stages(routes: Routes, kinks: np.ndarray) -> dict[int, Path]:
-    """Time the routes from beat 0. A stage lasts two beats if any route needs a kink, and otherwise one.
+def in_phases(routes: Routes, kinks: np.ndarray) -> dict[int, Path]:
+    """Time the routes from beat 0. A phase lasts two beats if any route needs a kink, and otherwise one.
 
-    Where two routes share a cell, each has it for one stage, and a route changes stage on cells of its own.
+    Where two routes share a cell, each has it for one phase, and a route changes phase on cells of its own.
     One that cannot do so with the right parity is left out, but never all of them.
     """
-    stage_beats = 2 if (kinks[list(routes)] == Kinks.ODD).any() else 1
-    stage_of_beat = np.arange(2 * stage_beats) // stage_beats
+    phase_beats = 2 if (kinks[list(routes)] == Kinks.ODD).any() else 1
+    phase_of_beat = np.arange(2 * phase_beats) // phase_beats
     crossings, paths = _crossings(routes), {}
     for task, cells in routes.items():
         if task not in crossings or not any(crossings[task].values()):
-            paths[task] = in_one_stage(cells, kinks[task], 0)
+            paths[task] = in_one_phase(cells, kinks[task], 0)
         elif all(crossings[task].values()):
-            paths[task] = in_one_stage(cells, kinks[task], stage_beats)
+            paths[task] = in_one_phase(cells, kinks[task], phase_beats)
         else:
-            idle = np.ones((len(cells), 2 * stage_beats), bool)
-            idle[list(crossings[task])] = stage_of_beat == np.array([*crossings[task].values()])[:, None]
-            beats = cheapest_beats(cells, np.ones(2 * stage_beats), idle, kinks[task])
+            idle = np.ones((len(cells), 2 * phase_beats), bool)
+            idle[list(crossings[task])] = phase_of_beat == np.array([*crossings[task].values()])[:, None]
+            beats = cheapest_beats(cells, np.ones(2 * phase_beats), idle, kinks[task])
             if beats is not None:
                 paths[task] = Path(cells, beats)
     first = next(iter(routes))
-    return paths or {first: in_one_stage(routes[first], kinks[first], 0)}
+    return paths or {first: in_one_phase(routes[first], kinks[first], 0)}
 
 
 def _crossings(routes: Routes) -> dict[int, dict[int, int]]:
-    """For each task, the stage in which it has each shared cell, by the cell's index along its route.
+    """For each task, the phase in which it has each shared cell, by the cell's index along its route.
 
-    Two routes differ at the cell that they share, and a route keeps its stage from one shared cell to an adjacent one.
+    Two routes differ at the cell that they share, and a route keeps its phase from one shared cell to an adjacent one.
     """
     visits = defaultdict(list)
     for task, cells in routes.items():
@@ -201,14 +202,14 @@ def _crossings(routes: Routes) -> dict[int, dict[int, int]]:
             visits[cell].append((task, index))
     other = {visit: pair[1 - place] for pair in visits.values() if len(pair) == 2 for place, visit in enumerate(pair)}
 
-    stages: dict[int, dict[int, int]] = defaultdict(dict)
+    phases: dict[int, dict[int, int]] = defaultdict(dict)
     for start in other:
         pending = [(start, 0)]
         while pending:
-            (task, index), stage = pending.pop()
-            if (task, index) in other and index not in stages[task]:
+            (task, index), phase = pending.pop()
+            if (task, index) in other and index not in phases[task]:
                 rival, place = other[task, index]
-                stages[task][index], stages[rival][place] = stage, 1 - stage
-                pending += [((task, index + step), stage) for step in (-1, 1)]
-                pending += [((rival, place + step), 1 - stage) for step in (-1, 1)]
-    return stages
+                phases[task][index], phases[rival][place] = phase, 1 - phase
+                pending += [((task, index + step), phase) for step in (-1, 1)]
+                pending += [((rival, place + step), 1 - phase) for step in (-1, 1)]
+    return phases

@@ -208,6 +208,19 @@ class _Approaches(NamedTuple):
         return jnp.minimum(distances[self.voxels], self.direct) + self.costs
 
 
+class _Spreading(NamedTuple):
+    distances: Array  # ((WINDOW + 2) * cells,) from the target
+    spare: Array  # the same, a step earlier
+    cheapest_change: Array  # the least distance that the last step lowered
+
+
+class _Walk(NamedTuple):
+    path: Array  # from entry 1 on, since entry 0 is kept for the length
+    length: Array
+    voxel: Array  # the last
+    goes_on: Array
+
+
 @compiled()
 def cheapest_path(taken: Array, kinds: Array, costs: Array, search: Array) -> Array:
     """The cheapest path from a qubit to its target, whatever its kinks.
@@ -220,8 +233,12 @@ def cheapest_path(taken: Array, kinds: Array, costs: Array, search: Array) -> Ar
 
 
 def _cheapest_path(taken: Array, kinds: Array, costs: VoxelCosts[Array], search: VoxelRequest) -> Array:
-    cells, stride = kinds.size, kinds.shape[1]
-    kinds, magic = kinds.ravel(), search.target == ANY_FACTORY
+    cells = kinds.size
+    stride = kinds.shape[1]
+    kinds = kinds.ravel()
+    magic = search.target == ANY_FACTORY
+
+    # The cost of passing through each voxel, and of ending on it.
     levels = jnp.arange(WINDOW, dtype=jnp.int32)[:, None]
     idle = taken >> levels & 1 == 0  # (WINDOW, cells)
     voxel_costs = jnp.where(idle & (kinds == FREE), costs.voxel[:, None], FAR).ravel()
@@ -229,6 +246,7 @@ def _cheapest_path(taken: Array, kinds: Array, costs: VoxelCosts[Array], search:
     end_costs = jnp.where(idle & is_target, jnp.where(magic, costs.factory, costs.qubit)[:, None], FAR)
     end_costs = jnp.pad(end_costs.ravel(), cells, constant_values=FAR)
 
+    # The voxels from which the qubit may be met.
     moves = jnp.array([-1, 1, -stride, stride], jnp.int32)
     may_start, may_end = (sides >> jnp.arange(4) & 1 == 1 for sides in (search.sides, search.target_sides))
     port_costs = jnp.where(may_start & (taken[search.qubit] >> levels & 1 == 0), costs.qubit[:, None], FAR)
@@ -238,7 +256,8 @@ def _cheapest_path(taken: Array, kinds: Array, costs: VoxelCosts[Array], search:
     distances = _spread(_seeds(voxel_costs, end_costs, may_end, stride), voxel_costs, ports, stride)
     best = ports.totals(distances).argmin()
     port = voxels.ravel()[best]
-    exists, arrived = ports.totals(distances).min() < FAR, ports.direct.ravel()[best] < distances[port]
+    exists = ports.totals(distances).min() < FAR
+    arrived = ports.direct.ravel()[best] < distances[port]  # the target is beside the qubit
     start = jnp.stack([port - moves[best % 4], port])
     return _walk_back(distances, end_costs, may_end, moves, start, exists, arrived)
 
@@ -258,19 +277,18 @@ def _spread(seeds: Array, voxel_costs: Array, ports: _Approaches, stride: int) -
     port_is_open = voxel_costs[ports.voxels - voxel_costs.size // WINDOW] < FAR
     cheapest_port = jnp.where(port_is_open, ports.costs, FAR).min()
 
-    def unsettled(state: tuple[Array, Array, Array]) -> Array:
-        # VoxelCosts are positive, so a voxel that is no cheaper than the best total cannot improve it.
-        distances, _, cheapest_change = state
-        return cheapest_change + cheapest_port < jnp.minimum(ports.totals(distances).min(), FAR)
+    def unsettled(state: _Spreading) -> Array:
+        # Costs are positive, so a voxel that is no cheaper than the best total cannot improve it.
+        return state.cheapest_change + cheapest_port < jnp.minimum(ports.totals(state.distances).min(), FAR)
 
-    def four_steps(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        distances, spare, _ = state
+    def four_steps(state: _Spreading) -> _Spreading:
+        distances, spare = state.distances, state.spare
         for _ in range(2):
             spare = _relax(distances, spare, voxel_costs, stride)
             distances = _relax(spare, distances, voxel_costs, stride)
-        return distances, spare, jnp.where(distances < spare, distances, FAR).min()
+        return _Spreading(distances, spare, jnp.where(distances < spare, distances, FAR).min())
 
-    return lax.while_loop(unsettled, four_steps, (seeds, jnp.full_like(seeds, FAR), jnp.int32(0)))[0]
+    return lax.while_loop(unsettled, four_steps, _Spreading(seeds, jnp.full_like(seeds, FAR), jnp.int32(0))).distances
 
 
 def _relax(distances: Array, into: Array, voxel_costs: Array, stride: int) -> Array:
@@ -293,19 +311,16 @@ def _walk_back(
     cells = distances.size // (WINDOW + 2)
     ways = jnp.concatenate([jnp.array([-cells]), moves, moves, jnp.array([cells])])  # down, into a target, sideways, up
 
-    def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        path, length, voxel, _ = state
-        ends = jnp.where(may_end, end_costs[voxel + moves], FAR)
-        way = jnp.concatenate([distances[voxel + ways[:1]], ends, distances[voxel + ways[5:]]]).argmin()
-        voxel += ways[way]
-        return (
-            lax.dynamic_update_index_in_dim(path, voxel - cells, length + 1, 0),
-            length + 1,
-            voxel,
-            (way < 1) | (way > 4),
-        )
+    def step(walk: _Walk) -> _Walk:
+        down = distances[walk.voxel + ways[:1]]
+        into_target = jnp.where(may_end, end_costs[walk.voxel + moves], FAR)
+        sideways_or_up = distances[walk.voxel + ways[5:]]
+        way = jnp.concatenate([down, into_target, sideways_or_up]).argmin()
+        voxel = walk.voxel + ways[way]
+        path = lax.dynamic_update_index_in_dim(walk.path, voxel - cells, walk.length + 1, 0)
+        return _Walk(path, walk.length + 1, voxel, goes_on=(way < 1) | (way > 4))
 
     path = lax.dynamic_update_slice(jnp.zeros(distances.size, jnp.int32), start - cells, (1,))
-    state = path, 2 * exists.astype(jnp.int32), start[1], exists & ~arrived
-    path, length, _, _ = lax.while_loop(lambda state: state[-1], step, state)
-    return lax.dynamic_update_index_in_dim(path, length, 0, 0)
+    walk = _Walk(path, 2 * exists.astype(jnp.int32), start[1], goes_on=exists & ~arrived)
+    walk = lax.while_loop(lambda walk: walk.goes_on, step, walk)
+    return lax.dynamic_update_index_in_dim(walk.path, walk.length, 0, 0)

@@ -77,7 +77,7 @@ def count_kinks(path: Path) -> int:
     return int(np.count_nonzero(corners(path.cells) & (path.beats[1:] != path.beats[:-1])))
 
 
-def in_one_stage(cells: np.ndarray, parity: int, beat: int) -> Path:
+def in_one_phase(cells: np.ndarray, parity: int, beat: int) -> Path:
     """A flat path or, for an odd parity, one that moves to the next beat at its first corner, which is its kink."""
     beats = np.full(len(cells) - 1, beat, np.int32)
     if parity == Kinks.ODD:
