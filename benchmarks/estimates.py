@@ -16,8 +16,8 @@ from qiskit import QuantumCircuit
 
 import jaxroute
 from benchmarks.report import print_table, run_command, verified
+from jaxroute._estimates.catalogue import CATALOGUE
 from jaxroute._estimates.report import duration
-from jaxroute._estimates.supplies import CATALOGUE
 
 # Cells and beats of PureMagic (commit 343727c) with a state every 26 beats: the median of three seeds, at the better of
 # product weight 1 and no limit.

@@ -71,8 +71,8 @@ def estimate(
       jaxroute estimate adder.qasm --supply distillation --factories 4 --json
     """
     from jaxroute._estimates import estimate as estimates
+    from jaxroute._estimates.catalogue import CATALOGUE
     from jaxroute._estimates.report import catalogue_lines, estimate_lines
-    from jaxroute._estimates.supplies import CATALOGUE
     from jaxroute._pictures.files import check_figure
 
     configured, own_supplies = estimates.config_settings(config)

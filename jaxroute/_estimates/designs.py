@@ -11,11 +11,12 @@ from itertools import product
 
 import numpy as np
 
-from jaxroute._estimates.machines import Load, Target, least_distance, load_of, pareto_front
-from jaxroute._estimates.supplies import Supply, footprint, magic_timing, mean_beats
+from jaxroute._estimates.loads import Load, routed_of
+from jaxroute._estimates.machines import least_distance, pareto_front, price
+from jaxroute._estimates.supplies import Supply, magic_timing, mean_beats
+from jaxroute._estimates.target import Target
 from jaxroute._model.instructions import READS_OUT
 from jaxroute._model.layout import Layout
-from jaxroute._model.resources import cell_qubits
 from jaxroute._model.schedule import Schedule
 
 FACTORY_STEP = 1.4  # from one number of factories to the next
@@ -72,43 +73,38 @@ def cultivations(qubits: int) -> list[Layout]:
     return layouts
 
 
-def smallest_distance(layout: Layout, supply: Supply | None) -> int:
-    """An `M` cell must be large enough to grow a state."""
-    return supply.patch_distance if supply and supply.patch_distance and len(layout.cultivators) else 3
-
-
 def predicted_designs(
     reference: Schedule, layouts: Sequence[Layout], supplies: Sequence[Supply | None], target: Target
 ) -> Iterator[Design]:
     """Each pair of a layout and a supply that can feed it and may meet the budget."""
-    load = load_of(reference)._replace(waiting_voxels=0)
+    routed = routed_of(reference)
+    load = routed.load._replace(waiting_voxels=0)
     for layout, supply in product(layouts, supplies):
         # The beats depend on the distance, so the distance is found from below, starting with the reference's beats.
-        at_least = smallest_distance(layout, supply)
-        if (distance := least_distance(load, supply, target, at_least)) is None:
+        in_cells = len(layout.cultivators) > 0
+        if (distance := least_distance(load, supply, target, in_cells=in_cells)) is None:
             continue
-        beats = _beats(reference, load, layout, supply, distance)
+        beats = _beats(reference, load, layout, supply, distance, target)
         slowed = load._replace(active_volume=load.active_volume + (beats - reference.beats) * len(reference.placement))
-        distance = least_distance(slowed, supply, target, at_least) or distance
-        qubits = layout.live_cells * cell_qubits(distance)
-        if supply is not None:
-            period, success = magic_timing(supply, distance)
-            timing = replace(reference.timing, magic_period=period, magic_success=success)
-            if (beside := footprint(supply, layout, timing, distance)) is None:
-                continue
-            qubits += beside.qubits
-        run_time = _beats(reference, load, layout, supply, distance) * distance * target.cycle_time
-        yield Design(reference, layout, supply, distance, qubits, run_time)
+        distance = least_distance(slowed, supply, target, in_cells=in_cells) or distance
+        period, success = (1, 1.0) if supply is None else magic_timing(supply, distance, target)
+        timing = replace(reference.timing, magic_period=period, magic_success=success)
+        predicted = routed._replace(layout=layout, timing=timing, load=slowed, reacts=False)
+        if machine := price(predicted, supply, distance, target):
+            run_time = _beats(reference, load, layout, supply, distance, target) * distance * target.cycle_time
+            yield Design(reference, layout, supply, distance, machine.physical_qubits, run_time)
 
 
-def _beats(reference: Schedule, load: Load, layout: Layout, supply: Supply | None, distance: int) -> float:
+def _beats(
+    reference: Schedule, load: Load, layout: Layout, supply: Supply | None, distance: int, target: Target
+) -> float:
     if supply is None:
         return reference.beats
     timing = reference.timing
     merge = supply.patch_distance is not None  # a distilled state is met in the last beat of its period
     readout = READS_OUT[reference.program.ops].sum() / load.t_count * (timing.reaction + timing.y_beats)
     sources = len(layout.factories) + GROWING_SHARE * len(layout.cultivators)
-    supplying = load.t_count * (mean_beats(supply, distance) + merge + readout) / sources
+    supplying = load.t_count * (mean_beats(supply, distance, target) + merge + readout) / sources
     return float(np.linalg.norm([reference.beats, supplying], OVERLAP))
 
 

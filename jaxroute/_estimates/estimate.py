@@ -7,10 +7,13 @@ from typing import Any
 
 from jaxroute._api import overridden, read_options
 from jaxroute._checks.verify import verify
-from jaxroute._estimates.machines import Target, pareto_front
+from jaxroute._estimates.catalogue import CATALOGUE
+from jaxroute._estimates.machines import pareto_front
+from jaxroute._estimates.own_supplies import named_supplies, own_supplies
 from jaxroute._estimates.report import Estimate, make_estimate
 from jaxroute._estimates.search import Question, machines_for_schedule, machines_for_source
-from jaxroute._estimates.supplies import CATALOGUE, Supply, named_supplies, own_supplies
+from jaxroute._estimates.supplies import Supply
+from jaxroute._estimates.target import Target
 from jaxroute._formats.config import ESTIMATE_KEYS, read_config, read_toml
 from jaxroute._formats.files import FilePath, file_name, label
 from jaxroute._formats.schedule import load_schedule
@@ -98,6 +101,7 @@ def _question(
     target = Target(*numbers, _checked_distance(own.get("code_distance")))
     known = (*CATALOGUE, *own_supplies([*more_supplies, *supplies]))
     given = overridden(configured, options)
+    target = target._replace(reaction=read_options(None, given).reaction)
     return Question(target, named_supplies(known, own.get("supply")), read_options(None, given), frozenset(given))
 
 

@@ -1,48 +1,18 @@
-"""One schedule, one supply and one code distance as a machine: its qubits, its time and its chance of failure."""
+"""One run, one supply and one code distance as a machine: its qubits, its time and its chance of failure."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from jaxroute._estimates.feeds import cheapest_feed
+from jaxroute._estimates.loads import Load, Routed
+from jaxroute._estimates.supplies import Supply
+from jaxroute._estimates.target import Target
+from jaxroute._model.resources import cell_qubits
+from jaxroute._model.schedule import Schedule
 
-from jaxroute._estimates.supplies import Footprint, Supply, footprint
-from jaxroute._model.calls import real_number
-from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.instructions import MAGIC
-from jaxroute._model.program import Program
-from jaxroute._model.resources import DISTANCES, cell_qubits, voxel_error
-from jaxroute._model.schedule import NO_BEAT, Schedule
-from jaxroute._model.voxels import magic_patches
-from jaxroute._surgery.record import circuit_record
-
-
-class Target(NamedTuple):
-    """The hardware, and what the user asks of it."""
-
-    error_rate: float
-    cycle_time: float
-    failure_budget: float
-    code_distance: int | None = None
-
-
-class Load(NamedTuple):
-    """All that can make a run fail."""
-
-    t_count: int
-    synthesis_error: float
-    active_volume: float
-    waiting_voxels: float = 0  # in which grown states wait to be met
-
-    def magic_error(self, supply: Supply | None, distance: int, error_rate: float) -> float:
-        """The mean error of a state when it is met."""
-        if supply is None:
-            return 0.0
-        return supply.magic_error + self.waiting_voxels / self.t_count * voxel_error(distance, error_rate)
-
-    def failure(self, supply: Supply | None, distance: int, error_rate: float) -> float:
-        magic = self.t_count * self.magic_error(supply, distance, error_rate)
-        return self.synthesis_error + magic + self.active_volume * voxel_error(distance, error_rate)
+if TYPE_CHECKING:
+    from jaxroute._model.stages import StagedSchedule
 
 
 @dataclass(frozen=True)
@@ -59,7 +29,7 @@ class Machine:
         cells: Those of the plane that are not dead.
         t_count: The magic states that a run takes.
         supply: The name of what makes them, or "none".
-        magic_error: The error of one state: the supply's, and what it gathers while it waits.
+        magic_error: The error of one state: the supply's, and what it gathers from then on.
         factory_qubits: The physical qubits that the supply takes beyond the plane's cells.
         synthesis_error: The summed error of the approximated rotations.
         volume_error: The chance of a logical error in the active volume.
@@ -72,7 +42,17 @@ class Machine:
         lower: The lowering, or None if the program is no circuit's.
         max_weight: The limit on a product's operands in that lowering, or None.
         precision: Of each rotation, or None if there is none.
-        schedule: The routed schedule that all this rests on.
+        schedule: The run as one routed schedule. Where the figures rest on stages, it is made when it is asked for.
+        reaction: The beats from an outcome to what depends on it.
+        limited_by: What keeps the run from being shorter: "qubit", "factories", "readouts" or "congestion".
+        logical_qubits: The patches that the program takes, with its ancillas.
+        synthesis: How rotations become T gates, or None if the program is no circuit's.
+        beats_error: The standard error of `beats` if those are extrapolated from samples, and otherwise 0.
+        synthesis_ancillas: The ancillas that the synthesis `fallback` may use, or None.
+        reuse_qubits: Whether a measured qubit hands its site on.
+        block_distance: The distance of the code in which a block cultivates, or None if none does.
+        magic_lifetime: The beats after which a state that waits is dropped, or None.
+        staged: The `StagedSchedule` on which the figures rest, or None if they rest on `schedule`.
     """
 
     physical_qubits: int
@@ -97,7 +77,18 @@ class Machine:
     lower: str | None
     max_weight: int | None
     precision: float | None
-    schedule: Schedule = field(repr=False)
+    schedule: Schedule = field(repr=False, compare=False)
+    reaction: int = 1
+    limited_by: str | None = None
+    logical_qubits: int = 0
+    synthesis: str | None = None
+    beats_error: float = 0.0
+    synthesis_ancillas: int | None = None
+    reuse_qubits: bool = False
+    block_distance: int | None = None
+    magic_lifetime: int | None = None
+    staged: "StagedSchedule | None" = field(default=None, repr=False, compare=False)
+    routed: Routed = field(default=None, repr=False, compare=False)  # type: ignore[arg-type]
 
     @property
     def qubit_seconds(self) -> float:
@@ -105,88 +96,129 @@ class Machine:
         return self.physical_qubits * self.run_time
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures as plain data, without the schedule."""
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "schedule"}
+        """The figures as plain data, without the schedules."""
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.repr}
 
 
-class Lowered(NamedTuple):
-    """What a program records of its lowering."""
+class _OnDemand:
+    """A field that may be given as a function, which is called when the field is first read."""
 
-    lower: str | None = None
-    max_weight: int | None = None
-    precision: float | None = None
-    rotations: int = 0
-    error: float = 0.0
-    uncounted: tuple[str, ...] = ()  # errors that `error` leaves out
+    def __init__(self, name: str) -> None:
+        self.name = name
 
-    @classmethod
-    def of(cls, program: Program) -> "Lowered":
-        if "lower" not in program.circuit:
-            return cls()
-        with circuit_record(program) as data:
-            rotations, error = int(data["rotations"]), real_number("the synthesis error", data["error"], 0, np.inf)
-            max_weight = int(data["max_weight"]) if data.get("max_weight") else None
-            precision = float(data["precision"]) if rotations else None
-            return cls(
-                str(data["lower"]), max_weight, precision, rotations, error, tuple(map(str, data.get("uncounted", ())))
-            )
+    def __set__(self, machine: Machine, value: Any) -> None:
+        vars(machine)[self.name] = value
+
+    def __get__(self, machine: Machine | None, owner: type) -> Any:
+        if machine is None:
+            return self
+        values = vars(machine)
+        if callable(values[self.name]):
+            values[self.name] = values[self.name]()
+        return values[self.name]
 
 
-def t_count(program: Program) -> int:
-    return int(MAGIC[program.ops].sum())
+# A search prices thousands of machines and keeps a few, and these fields take a routing or a lower bound.
+for _name in ("schedule", "staged", "limited_by"):
+    setattr(Machine, _name, _OnDemand(_name))
 
 
-def load_of(schedule: Schedule) -> Load:
-    patches = magic_patches(schedule)
-    grown = schedule.grown[patches.instruction]
-    first_wait = grown + (schedule.timing.magic_success < 1)  # an attempt that may fail takes all of its last beat
-    waiting = (patches.start - first_wait)[grown != NO_BEAT].sum(dtype=np.int64)
-    program = schedule.program
-    return Load(t_count(program), Lowered.of(program).error, schedule.active_volume, int(waiting))
+def least_distance(
+    load: Load, supply: Supply | None, target: Target, at_least: int = 3, in_cells: bool = False
+) -> int | None:
+    """The least code distance at which the run can fail within the budget, if the target allows one.
 
-
-def least_distance(load: Load, supply: Supply | None, target: Target, at_least: int = 3) -> int | None:
-    """The least odd code distance at which the run fails within the budget, if the target allows one."""
-    if load.synthesis_error + load.t_count * (supply.magic_error if supply else 0) > target.failure_budget:
-        return None
-    for distance in DISTANCES if target.code_distance is None else [target.code_distance]:
-        if distance >= at_least and load.failure(supply, distance, target.error_rate) <= target.failure_budget:
+    With `in_cells`, the states must be cultivated in the plane's cells, as on a layout with `M` cells.
+    """
+    if supply is not None:
+        if load.synthesis_error + load.t_count * supply.magic_error > target.failure_budget:
+            return None
+        if in_cells:
+            if supply.patch_distance is None:
+                return None
+            at_least = max(at_least, supply.patch_distance)
+    for distance in target.distances:
+        if distance >= at_least and load.failure(supply, distance, target, in_cells) <= target.failure_budget:
             return distance
     return None
 
 
-def machine_of(schedule: Schedule, load: Load, supply: Supply | None, distance: int, target: Target) -> Machine | None:
-    """None if the supply cannot feed the schedule at that distance, or the run fails too often."""
-    layout, timing, lowered = schedule.layout, schedule.timing, Lowered.of(schedule.program)
-    beside = Footprint(0, 0) if supply is None else footprint(supply, layout, timing, distance)
-    failure = load.failure(supply, distance, target.error_rate)
-    if beside is None or failure > target.failure_budget:
+def reacts_in_time(routed: Routed, distance: int, target: Target) -> bool:
+    """Whether the run leaves the decoder the time that it needs."""
+    return not routed.reacts or routed.timing.reaction >= target.reaction_beats(distance)
+
+
+def price(routed: Routed, supply: Supply | None, distance: int, target: Target) -> Machine | None:
+    """The machine, even if it fails too often. None if the supply or the decoder cannot keep up at that distance."""
+    layout, timing, load, lowered = routed.layout, routed.timing, routed.load, routed.lowered
+    if not reacts_in_time(routed, distance, target):
+        return None
+    feed = cheapest_feed(routed, supply, distance, target)
+    if feed is None:
         return None
     return Machine(
-        physical_qubits=layout.live_cells * cell_qubits(distance) + beside.qubits,
-        run_time=int(schedule.beats) * distance * target.cycle_time,
-        failure_probability=failure,
+        physical_qubits=layout.live_cells * cell_qubits(distance) + feed.qubits,
+        run_time=routed.beats * distance * target.cycle_time,
+        failure_probability=load.failure_with(feed.magic_error, distance, target),
         code_distance=distance,
-        beats=int(schedule.beats),
+        beats=routed.beats,
         active_volume=int(load.active_volume),
         cells=layout.live_cells,
         t_count=load.t_count,
         supply="none" if supply is None else supply.name,
-        magic_error=load.magic_error(supply, distance, target.error_rate),
-        factory_qubits=beside.qubits,
+        magic_error=feed.magic_error,
+        factory_qubits=feed.qubits,
         synthesis_error=load.synthesis_error,
-        volume_error=load.active_volume * voxel_error(distance, target.error_rate),
+        volume_error=load.active_volume * target.voxel_error(distance),
         layout=layout.name,
         factories=len(layout.factories),
         cultivators=len(layout.cultivators),
-        blocks=beside.blocks,
+        blocks=feed.blocks,
         magic_period=timing.magic_period,
         magic_success=timing.magic_success,
         lower=lowered.lower,
         max_weight=lowered.max_weight,
         precision=lowered.precision,
-        schedule=schedule,
+        schedule=routed.schedule,  # type: ignore[arg-type]
+        reaction=timing.reaction if routed.reacts else target.reaction_beats(distance),
+        limited_by=routed.limited_by,  # type: ignore[arg-type]
+        logical_qubits=routed.logical_qubits,
+        synthesis=lowered.synthesis,
+        beats_error=routed.beats_error,
+        synthesis_ancillas=lowered.synthesis_ancillas,
+        reuse_qubits=lowered.reuse_qubits,
+        block_distance=feed.block_distance,
+        magic_lifetime=routed.magic_lifetime,
+        staged=routed.staged,  # type: ignore[arg-type]
+        routed=routed,
     )
+
+
+def machine_of(routed: Routed, supply: Supply | None, distance: int, target: Target) -> Machine | None:
+    """As `price`, but also None if the run fails too often."""
+    machine = price(routed, supply, distance, target)
+    return machine if machine and machine.failure_probability <= target.failure_budget else None
+
+
+def machines_of(routed: Routed, supplies: Sequence[Supply | None], target: Target) -> list[Machine]:
+    """With each supply that serves the run as it stands, the machines at all distances that can lie on a front.
+
+    Longer beats let fewer and smaller blocks keep up, so a greater distance can give a smaller machine.
+    """
+    machines = []
+    for supply in supplies:
+        least = least_distance(routed.load, supply, target, in_cells=len(routed.layout.cultivators) > 0)
+        if least is None or (supply and supply.kind == "cultivation" and routed.timing.magic_success == 1):
+            continue
+        fewest_qubits = None
+        for distance in range(least, target.distances[-1] + 1, 2):
+            if fewest_qubits and routed.layout.live_cells * cell_qubits(distance) >= fewest_qubits:
+                break
+            machine = machine_of(routed, supply, distance, target)
+            if machine and (not fewest_qubits or machine.physical_qubits < fewest_qubits):
+                machines.append(machine)
+                fewest_qubits = machine.physical_qubits
+    return machines
 
 
 def pareto_front(points: Iterable[Any]) -> list[Any]:
@@ -196,31 +228,3 @@ def pareto_front(points: Iterable[Any]) -> list[Any]:
         if not front or point.run_time < front[-1].run_time:
             front.append(point)
     return front
-
-
-def check_budget(load: Load, supplies: Sequence[Supply | None], target: Target) -> None:
-    """Refuse a budget that no supply and no distance meets, and name the term that breaks it."""
-    best = min(supplies, key=lambda supply: supply.magic_error if supply else 0)
-    if least_distance(load, best, target) is not None:
-        return
-    impossible = f"a failure budget of {target.failure_budget:g} cannot be met"
-    if load.synthesis_error > target.failure_budget:
-        raise JaxrouteError(
-            f"{impossible}: the synthesis of rotations alone errs by {load.synthesis_error:.2g}. "
-            "Raise the budget, or estimate the circuit with a finer precision or with none given."
-        )
-    left = target.failure_budget - load.synthesis_error
-    if best is not None and load.t_count * best.magic_error > left:
-        raise JaxrouteError(
-            f"{impossible}: {load.t_count:,} magic states from the best supply, {best.name}, err by "
-            f"{load.t_count * best.magic_error:.2g}, and {left:.2g} is left for them. "
-            "Raise the budget, or allow or add a better supply."
-        )
-    distance = target.code_distance or DISTANCES[-1]
-    error = (load.active_volume + load.waiting_voxels) * voxel_error(distance, target.error_rate)
-    left -= load.t_count * best.magic_error if best else 0
-    raise JaxrouteError(
-        f"{impossible}: at code distance {distance}, the volume of {load.active_volume:,.0f} voxels errs by "
-        f"{error:.2g}, and {left:.2g} is left for it. Raise the budget, "
-        f"or {'raise the distance or leave it out' if target.code_distance else 'lower the error rate'}."
-    )

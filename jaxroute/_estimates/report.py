@@ -8,8 +8,11 @@ from html import escape
 from typing import Any
 
 from jaxroute._circuits.report import describe_lowering
-from jaxroute._estimates.machines import Lowered, Machine, Target
-from jaxroute._estimates.supplies import CATALOGUE, Supply
+from jaxroute._estimates.catalogue import CATALOGUE
+from jaxroute._estimates.loads import Lowered
+from jaxroute._estimates.machines import Machine
+from jaxroute._estimates.supplies import Supply
+from jaxroute._estimates.target import Target
 from jaxroute._model.calls import public
 from jaxroute._model.instructions import PRODUCT
 

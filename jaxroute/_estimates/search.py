@@ -6,24 +6,16 @@ from typing import Any, NamedTuple
 
 from jaxroute._api import candidate_programs
 from jaxroute._estimates import designs
+from jaxroute._estimates.budget import check_budget, unserved
 from jaxroute._estimates.designs import Design
-from jaxroute._estimates.machines import (
-    Load,
-    Lowered,
-    Machine,
-    Target,
-    check_budget,
-    least_distance,
-    load_of,
-    machine_of,
-    t_count,
-)
+from jaxroute._estimates.loads import Load, Lowered, load_of, routed_of, t_count
+from jaxroute._estimates.machines import Machine, least_distance, machine_of, machines_of
 from jaxroute._estimates.supplies import Supply, magic_timing, round_down, serving
+from jaxroute._estimates.target import Target
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.layout import Layout
 from jaxroute._model.options import Options, is_drawn
 from jaxroute._model.program import Program
-from jaxroute._model.resources import DISTANCES
 from jaxroute._model.schedule import Schedule
 from jaxroute._routing.router import route_program
 
@@ -45,18 +37,11 @@ class Question(NamedTuple):
 
 def machines_for_schedule(schedule: Schedule, question: Question) -> list[Machine]:
     """Every supply that can feed the schedule as it stands, at each distance that meets the budget."""
-    load, target = load_of(schedule), question.target
-    supplies = _supplies(schedule.program, question)
-    check_budget(load, supplies, target)
-    machines = []
-    for supply in supplies:
-        if (least := least_distance(load, supply, target)) is not None:
-            # Longer beats let fewer blocks keep up, so a greater distance can give a smaller machine.
-            for distance in range(least, (target.code_distance or DISTANCES[-1]) + 1, 2):
-                machines.append(machine_of(schedule, load, supply, distance, target))
-    if not any(machines):
-        raise _no_supply(schedule.layout, schedule.timing.magic_success)
-    return [machine for machine in machines if machine is not None]
+    routed, supplies = routed_of(schedule), _supplies(schedule.program, question)
+    target = question.target._replace(reaction=schedule.timing.reaction)
+    if machines := machines_of(routed, supplies, target):
+        return machines
+    raise JaxrouteError(unserved(routed, supplies, target))
 
 
 def machines_for_source(source: Any, question: Question, progress: Callable[[int, int], None]) -> list[Machine]:
@@ -202,13 +187,13 @@ class _Search:
         distances = set()
         while distance is not None and distance not in distances:
             distances.add(distance)
-            timing = (1, 1.0) if supply is None else magic_timing(supply, distance)
+            timing = (1, 1.0) if supply is None else magic_timing(supply, distance, self.target)
             if timing not in schedules:
                 changes = {"layout": design.layout, "magic_period": timing[0], "magic_success": timing[1]}
                 schedules[timing] = self._route(design.reference.program, factories=None, **changes)
             if (schedule := schedules[timing]) is None:
                 return
             self.loads.append(load := load_of(schedule))
-            if machine := machine_of(schedule, load, supply, distance, self.target):
+            if machine := machine_of(routed_of(schedule), supply, distance, self.target):
                 self.machines.append((machine, design))
-            distance = least_distance(load, supply, self.target, designs.smallest_distance(design.layout, supply))
+            distance = least_distance(load, supply, self.target, in_cells=len(design.layout.cultivators) > 0)
