@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 _HOMES = {
+    "Algorithm": "_model.algorithm",
     "Comparison": "_experiments.tune",
     "CustomWeights": "_model.weights",
     "Estimate": "_estimates.report",
@@ -21,6 +22,7 @@ _HOMES = {
     "Program": "_model.program",
     "Resources": "_model.resources",
     "Schedule": "_model.schedule",
+    "StagedSchedule": "_model.stages",
     "Supply": "_estimates.supplies",
     "TableWeights": "_model.weights",
     "Timing": "_model.timing",
@@ -31,6 +33,7 @@ _HOMES = {
     "evaluate": "_experiments.evaluate",
     "export": "_export.targets",
     "hub_program": "_workloads.shapes",
+    "keep_kernels": "_core.executables",
     "load_schedule": "_formats.schedule",
     "random_program": "_workloads.random",
     "read_program": "_api",
@@ -47,6 +50,7 @@ if TYPE_CHECKING:
     from jaxroute._api import read_program as read_program
     from jaxroute._api import route as route
     from jaxroute._checks.verify import verify as verify
+    from jaxroute._core.executables import keep_kernels as keep_kernels
     from jaxroute._estimates.estimate import estimate as estimate
     from jaxroute._estimates.machines import Machine as Machine
     from jaxroute._estimates.report import Estimate as Estimate
@@ -58,6 +62,7 @@ if TYPE_CHECKING:
     from jaxroute._experiments.tune import tune as tune
     from jaxroute._export.targets import export as export
     from jaxroute._formats.schedule import load_schedule as load_schedule
+    from jaxroute._model.algorithm import Algorithm as Algorithm
     from jaxroute._model.errors import JaxrouteError as JaxrouteError
     from jaxroute._model.errors import VerificationError as VerificationError
     from jaxroute._model.layout import Layout as Layout
@@ -65,6 +70,7 @@ if TYPE_CHECKING:
     from jaxroute._model.resources import Resources as Resources
     from jaxroute._model.resources import estimate_resources as estimate_resources
     from jaxroute._model.schedule import Schedule as Schedule
+    from jaxroute._model.stages import StagedSchedule as StagedSchedule
     from jaxroute._model.timing import Timing as Timing
     from jaxroute._model.weights import CustomWeights as CustomWeights
     from jaxroute._model.weights import ExponentialWeights as ExponentialWeights
