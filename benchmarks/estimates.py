@@ -1,23 +1,44 @@
-"""Cultivation beside PureMagic, and estimates beside Microsoft's QDK: the tables of docs/estimates.md.
+"""Estimates beside `qdk.qre` and FLASQ, and cultivation beside PureMagic: the tables of docs/comparisons.md.
 
-python -m benchmarks.estimates CLIFFORD_T_FOLDER [--only cultivation|estimates] [--time CIRCUIT.qasm]
+python -m benchmarks.estimates peers FOLDER --qdk PYTHON [--results FILE.json] [--circuits NAME ...]
+python -m benchmarks.estimates puremagic FOLDER [--seeds 2]
+python -m benchmarks.estimates time CIRCUIT.qasm
+
+PYTHON is an interpreter that has qdk[qre]==1.33.1. With --results, each figure is stored as soon as it is measured, and
+is not measured again: delete the file, or give --again, after a change to jaxroute.
 """
 
 import argparse
+import json
 import math
 import os
+import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
+from typing import Any
 
 from qiskit import QuantumCircuit
 
 import jaxroute
 from benchmarks.report import print_table, run_command, verified
-from jaxroute._estimates.catalogue import CATALOGUE
-from jaxroute._estimates.report import duration
+
+# The least qubits x seconds of FLASQ (Qualtran, commit 42ffddb), which is not run here: conservative and optimistic,
+# each with its own formula of failure and with ours.
+FLASQ = {
+    "adder_n28": ((10.9, 11.8), (4.8, 6.4)),
+    "adder_n118": ((118, 127), (54, 76)),
+    "multiplier_n45": ((254, 273), (137, 158)),
+    "gf2_16": ((210, 226), (90, 111)),
+    "qft_n18": ((697, 843), (329, 410)),
+    "ising6x6_4": ((797, 966), (378, 465)),
+    "ising10x10_1": ((669, 812), (317, 391)),
+    "ising11x11_20": ((25_360, 27_020), (11_380, 13_370)),
+}
+PEERS = "`qdk.qre`", "FLASQ, conservative", "FLASQ, optimistic"
 
 # Cells and beats of PureMagic (commit 343727c) with a state every 26 beats: the median of three seeds, at the better of
 # product weight 1 and no limit.
@@ -32,19 +53,86 @@ PUREMAGIC = {
 }
 AS_PUREMAGIC = {"lower": "auto", "no_merge": True, "layout": "cultivation", "magic_success": 0.0385, "reaction": 0}
 
-# Physical qubits and seconds of the QDK 1.33.1 at its least product: qubit_gate_ns_e3, 1 us a cycle, a budget of 0.01.
-QDK = {
-    "adder_n28": (50_864, 1.548e-3),
-    "adder_n118": (148_904, 9.477e-3),
-    "multiplier_n45": (143_660, 34.46e-3),
-    "knn_n25": (141_812, 27.31e-3),
-    "ising_n26": (129_464, 130.4e-3),
-    "qft_n18": (170_770, 579.7e-3),
-}
-SLOWDOWN = 4  # of cultivation, to show how much rests on its speed
+
+class Results:
+    """Measurements by name, which a file may keep from one run to the next."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self.known = json.loads(path.read_text()) if path and path.exists() else {}
+
+    def get(self, name: str, measure: Callable[[], Any], again: bool = False) -> Any:
+        if again or name not in self.known:
+            self.known[name] = measure()
+            if self.path:
+                self.path.write_text(json.dumps(self.known, indent=1))
+        return self.known[name]
 
 
-def cultivation_rows(folder: Path, seeds: int) -> Iterator[list[str]]:
+def qdk_best(python: str, circuit: Path) -> dict[str, Any]:
+    command = [python, str(Path(__file__).with_name("qdk_peer.py")), str(circuit)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1])
+
+
+def our_best(circuit: Path) -> dict[str, Any]:
+    """The best machine, once what it rests on has verified and its figures have added up."""
+    result = jaxroute.estimate(circuit)
+    best, distance = result.best, result.best.code_distance
+    schedule = best.staged or best.schedule
+    jaxroute.verify(schedule)
+    volume = best.active_volume * 0.1 * distance * (100 * result.error_rate) ** ((distance + 1) / 2)
+    failure = best.synthesis_error + best.t_count * best.magic_error + volume
+    assert best.physical_qubits == schedule.layout.live_cells * (2 * distance**2 - 1) + best.factory_qubits
+    assert math.isclose(best.run_time, best.beats * distance * result.cycle_time)
+    assert math.isclose(best.failure_probability, failure) and failure <= result.failure_budget
+    return best.to_dict()
+
+
+def peer_rows(ours: dict[str, Any], qdk: dict[str, Any], formula: str) -> Iterator[list[str]]:
+    """`formula` is "own" or "ours". In brackets stands our cost over the peer's."""
+    ratios = []
+    for name, machine in ours.items():
+        cost = machine["physical_qubits"] * machine["run_time"]
+        theirs = [qdk[name][formula]["qubits"] * qdk[name][formula]["seconds"]]
+        theirs += [pair[formula == "ours"] for pair in FLASQ[name]]
+        ratios.append([cost / other for other in theirs])
+        yield [name, _figure(cost), *(f"{_figure(other)} ({cost / other:.2f})" for other in theirs)]
+    yield ["Geometric mean", "", *(f"({geometric_mean(column):.2f})" for column in zip(*ratios, strict=True))]
+
+
+def machine_rows(ours: dict[str, Any], qdk: dict[str, Any]) -> Iterator[list[str]]:
+    for name, machine in ours.items():
+        theirs = qdk[name]["ours"]
+        yield [
+            name,
+            f"{machine['t_count']:,}",
+            _machine(machine["physical_qubits"], machine["run_time"], machine["code_distance"]),
+            _machine(theirs["qubits"], theirs["seconds"], theirs["distance"]),
+        ]
+
+
+def _machine(qubits: int, seconds: float, distance: int) -> str:
+    return f"{qubits:,} qubits for {_figure(1000 * seconds)} ms, d = {distance}"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def compare_peers(arguments: argparse.Namespace) -> None:
+    results = Results(arguments.results)
+    files = {name: arguments.folder / f"{name}.qasm" for name in arguments.circuits}
+    qdk = {name: results.get(f"qdk {name}", partial(qdk_best, arguments.qdk, file)) for name, file in files.items()}
+    ours = {
+        name: results.get(f"jaxroute {name}", partial(our_best, file), arguments.again) for name, file in files.items()
+    }
+    header = "Circuit", "jaxroute", *PEERS
+    print_table("Qubit-seconds, all with our formula", header, peer_rows(ours, qdk, "ours"))
+    print_table("Qubit-seconds, each with its own formula", header, peer_rows(ours, qdk, "own"))
+    print_table("Machines, with our formula", ("Circuit", "Our T gates", "jaxroute", PEERS[0]), machine_rows(ours, qdk))
+
+
+def puremagic_rows(folder: Path, seeds: int) -> Iterator[list[str]]:
     ratios = []
     for name, (cells, beats) in PUREMAGIC.items():
         circuit = QuantumCircuit.from_qasm_file(folder / f"{name}.qasm")
@@ -56,38 +144,13 @@ def cultivation_rows(folder: Path, seeds: int) -> Iterator[list[str]]:
     yield ["Geometric mean", "", "", _span([geometric_mean(of_seed) for of_seed in zip(*ratios, strict=True)], ".2f")]
 
 
-def _span(values: list[float], form: str) -> str:
+def _span(values: Sequence[float], form: str) -> str:
     return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
 
 
-def checked_best(path: Path, **settings: object) -> jaxroute.Machine:
-    """The best machine, once every point of the front has verified and added up."""
-    result = jaxroute.estimate(path, **settings)
-    for machine in result.front:
-        schedule, distance = machine.schedule, machine.code_distance
-        jaxroute.verify(schedule)
-        volume = schedule.active_volume * 0.1 * distance * (100 * result.error_rate) ** ((distance + 1) / 2)
-        failure = machine.synthesis_error + machine.t_count * machine.magic_error + volume
-        assert machine.physical_qubits == schedule.layout.live_cells * (2 * distance**2 - 1) + machine.factory_qubits
-        assert math.isclose(machine.run_time, schedule.beats * distance * result.cycle_time)
-        assert math.isclose(machine.failure_probability, failure) and failure <= result.failure_budget
-    return result.best
-
-
-def slow_cultivation(path: Path, supply: str) -> jaxroute.Machine:
-    fast = next(one for one in CATALOGUE if one.name == supply)
-    return checked_best(path, supply="slow", supplies=[replace(fast, name="slow", cycles=SLOWDOWN * fast.cycles)])
-
-
-def estimate_rows(folder: Path) -> Iterator[list[str]]:
-    ratios = []
-    for name, (qubits, seconds) in QDK.items():
-        best = checked_best(path := folder / f"{name}.qasm")
-        machines = best, slow_cultivation(path, best.supply), checked_best(path, supply="distillation")
-        ratios.append([machine.qubit_seconds / (qubits * seconds) for machine in machines])
-        theirs, ours = f"{qubits:,} for {duration(seconds)}", f"{best.physical_qubits:,} for {duration(best.run_time)}"
-        yield [name, theirs, ours, *(f"{ratio:.2f}" for ratio in ratios[-1])]
-    yield ["Geometric mean", "", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))]
+def compare_puremagic(arguments: argparse.Namespace) -> None:
+    header = "Circuit", "PureMagic", "jaxroute", "Ratio"
+    print_table("Cells x beats", header, puremagic_rows(arguments.folder, arguments.seeds))
 
 
 def time_rows(circuit: Path) -> Iterator[list[str]]:
@@ -98,22 +161,34 @@ def time_rows(circuit: Path) -> Iterator[list[str]]:
             yield [state, f"{usage.seconds:.0f}", f"{usage.peak_mib:,.0f}"]
 
 
+def time_command(arguments: argparse.Namespace) -> None:
+    title = f"jaxroute estimate {arguments.circuit.name}"
+    print_table(title, ("Cache", "Seconds", "MiB"), time_rows(arguments.circuit))
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clifford_t", type=Path, help=f"a folder with {', '.join(PUREMAGIC)} in Clifford+T")
-    parser.add_argument("--only", choices=("cultivation", "estimates"), help="print one table")
-    parser.add_argument("--seeds", type=int, default=2, help="of cultivation")
-    parser.add_argument("--time", type=Path, metavar="CIRCUIT", help="only time the whole command on this circuit")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    tables = parser.add_subparsers(required=True)
+
+    peers = tables.add_parser("peers", help="beside qdk.qre and FLASQ")
+    peers.add_argument("folder", type=Path, help="with the circuits as their authors wrote them")
+    peers.add_argument("--qdk", default=sys.executable, metavar="PYTHON", help="an interpreter that has the QDK")
+    peers.add_argument("--results", type=Path, metavar="FILE", help="keeps the figures for the next run")
+    peers.add_argument("--again", action="store_true", help="measure jaxroute again, and keep the QDK's figures")
+    peers.add_argument("--circuits", nargs="+", choices=FLASQ, default=list(FLASQ), metavar="NAME")
+    peers.set_defaults(run=compare_peers)
+
+    puremagic = tables.add_parser("puremagic", help="beside PureMagic")
+    puremagic.add_argument("folder", type=Path, help=f"with {', '.join(PUREMAGIC)} in Clifford+T")
+    puremagic.add_argument("--seeds", type=int, default=2)
+    puremagic.set_defaults(run=compare_puremagic)
+
+    time = tables.add_parser("time", help="the time and memory of the whole command")
+    time.add_argument("circuit", type=Path)
+    time.set_defaults(run=time_command)
+
     arguments = parser.parse_args()
-    if arguments.time:
-        print_table(f"jaxroute estimate {arguments.time.name}", ("Cache", "Seconds", "MiB"), time_rows(arguments.time))
-        return
-    if arguments.only != "estimates":
-        header = "Circuit", "PureMagic", "jaxroute", "Ratio"
-        print_table("Cells x beats", header, cultivation_rows(arguments.clifford_t, arguments.seeds))
-    if arguments.only != "cultivation":
-        header = "Circuit", "QDK", "jaxroute", "Ratio", f"Cultivation {SLOWDOWN} times slower", "Distillation only"
-        print_table("Physical qubits x time", header, estimate_rows(arguments.clifford_t))
+    arguments.run(arguments)
 
 
 if __name__ == "__main__":
