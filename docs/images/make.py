@@ -132,6 +132,27 @@ def terrain(heights: np.ndarray) -> Layer:
     return Layer(CAMERA.project(faces.reshape(-1, 4, 3)), fills, "#9aa1ac")
 
 
+def readouts() -> Figure:
+    """The worked example of the rule for readouts, as a time line for each magic patch."""
+    program = jaxroute.Program.from_instructions([("ROTATE_T", "Z0"), ("ROTATE_T", "X0"), ("ROTATE_T", "Z1")])
+    schedule = jaxroute.route(program, layout="rim", preset="paper", reaction=3)
+    figure = Figure(figsize=(7.5, 2.2), layout="constrained")
+    axes = figure.subplots()
+    colours = {"merge": PAINTS[Paint.Z][0], "the patch waits": "#d5d9e0", "readout": PAINTS[Paint.X][0]}
+    for index, readout in enumerate(schedule.readouts.tolist()):
+        merged = int(schedule.paths(index)[0][:, 2].max()) + 1
+        spans = [(merged - 1, 1), (merged, readout - merged), (readout, schedule.timing.y_beats)]
+        axes.broken_barh(spans, (index - 0.3, 0.6), facecolors=list(colours.values()))
+    names = [" ".join(instruction) for instruction in program]
+    axes.set(yticks=range(len(names)), yticklabels=names, ylim=(2.5, -0.5), xlim=(0, schedule.beats), xlabel="beat")
+    axes.set_xticks(np.arange(schedule.beats) + 0.5, map(str, range(schedule.beats)))
+    axes.set_xticks(range(schedule.beats + 1), minor=True)
+    axes.tick_params(length=0, which="both")
+    axes.grid(axis="x", which="minor", color="white")
+    figure.legend(handles=figures.legend_handles(colours), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
 def routed() -> jaxroute.Schedule:
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "example.in")).write_text(PROGRAM)
@@ -153,7 +174,7 @@ def shrink(file: Path, width: int = 1100) -> None:
 
 def main(folder: Path) -> None:
     with matplotlib.rc_context(STYLE | {"axes.titlesize": 10}):
-        for draw in (kink, projection, repair):
+        for draw in (kink, projection, repair, readouts):
             draw().savefig(file := folder / f"{draw.__name__}.png", dpi=200, bbox_inches="tight")
             shrink(file)
     schedule = routed()
