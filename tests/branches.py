@@ -11,6 +11,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, Pauli, random_statevector
 
 from jaxroute._circuits.flatten import flatten
+from jaxroute._circuits.loops import unrolled
 from jaxroute._circuits.read import steps_of
 from jaxroute._circuits.source import Source, read_source
 
@@ -26,8 +27,8 @@ OPERATORS = {
 def steps(source, products=False):
     """Of OpenQASM text, a file or a Qiskit circuit."""
     if hasattr(source, "qubits"):
-        return flatten(source, 1e-10, products)
-    return steps_of(Source("c.qasm", source) if isinstance(source, str) else read_source(source), 1e-10)
+        return unrolled(flatten(source, 1e-10, products))
+    return unrolled(steps_of(Source("c.qasm", source) if isinstance(source, str) else read_source(source), 1e-10))
 
 
 @cache

@@ -25,7 +25,7 @@ def product_matrices(*operands):
     return [int(operand.lstrip("-")[1:]) for operand in operands], (identity + product) / 2, (identity - product) / 2
 
 
-def run_product(op, operands, state, random):
+def run_product(op, operands, state, random, assumed=None):
     """Returns the state, and the outcome of a measurement."""
     qubits, plus, minus = product_matrices(*operands)
     if op == "ROTATE_T":
@@ -34,6 +34,7 @@ def run_product(op, operands, state, random):
         (_, off, on), (_, plus, minus) = product_matrices(operands[0]), product_matrices(*operands[1:])
         return evolve(state, Operator(np.kron(plus + minus, off) + np.kron(plus - minus, on)), qubits), 0
     outcome = int(random.random() < np.linalg.norm(state.evolve(Operator(minus), qubits).data) ** 2)
+    outcome = outcome if assumed is None else assumed
     state = state.evolve(Operator(minus if outcome else plus), qubits)
     return state / np.linalg.norm(state.data), outcome
 
@@ -41,19 +42,23 @@ def run_product(op, operands, state, random):
 def run_program(program, state, random):
     """Returns the state after the program and its frame, and the classical bits. A T gadget is its algebra."""
     outcomes, factory = {}, 0
+    assumptions = [program.conditions[index] for index, (op, *_) in enumerate(program) if op == "ASSUME"]
+    assumed = dict(divmod(int(term), 2) for condition in assumptions for term in condition)
 
     def holds(condition):
         return all(outcomes.get(term // 2, 0) == term % 2 for term in condition)
 
     for index, (op, *qubits) in enumerate(program):
-        if not holds(program.conditions[index].tolist()):
+        if op == "ASSUME" or not holds(program.conditions[index].tolist()):
             continue
         if op in UNITARY:
             state = evolve(state, GATES[UNITARY[op]], qubits)
         elif op in ("ROTATE_T", "CONTROL", "MEAS_PAULI"):
-            state, outcomes[index] = run_product(op, qubits, state, random)
+            state, outcomes[index] = run_product(op, qubits, state, random, assumed.get(index))
+        elif index in assumed:
+            state, outcomes[index] = run_product(op, [f"Z{qubits[0]}"], state, random, assumed[index])
         elif op == "XOR":
-            state = state.evolve(GATES[" xzy"[program.paulis[index]]], qubits)
+            state = evolve(state, GATES[" xzy"[program.paulis[index]]], qubits)
         elif op == "MAGIC_MZZ":
             outcomes[index], factory = random.integers(2, size=2)
             phase = np.exp(0.25j * np.pi * (-1) ** outcomes[index]) * (-1) ** factory
@@ -76,6 +81,9 @@ def distance(program, circuit, seed=0):
     """How far the program takes a random state from where the circuit does, up to a global phase."""
     start = random_statevector(2**circuit.num_qubits, seed=seed)
     ancillas = np.eye(2 ** program.circuit.get("added", 0))[0]
-    found = run_program(program, type(start)(np.kron(ancillas, start.data)), np.random.default_rng(seed))[0].data
+    padded = np.kron(np.eye(2 ** (program.num_qubits - circuit.num_qubits))[0], start.data)
+    found = run_program(program, type(start)(padded), np.random.default_rng(seed))[0].data
     expected = np.kron(ancillas, start.evolve(circuit).data)
-    return np.linalg.norm(found - expected * np.exp(1j * np.angle(np.vdot(expected, found))))
+    found = found.reshape(-1, len(expected))
+    further = found @ expected.conj()  # the state of the ancillas of a fallback, which may be any
+    return np.linalg.norm(found - np.outer(further / np.linalg.norm(further), expected))

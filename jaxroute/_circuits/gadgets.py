@@ -1,20 +1,23 @@
 """The lowerings `full` and `surgery`: every Clifford+T gate becomes a gadget of the paper's instructions."""
 
 from jaxroute._circuits.cases import Case, Cases
-from jaxroute._circuits.gates import Gate
+from jaxroute._circuits.gates import Gate, Kind
 from jaxroute._circuits.steps import Step
 from jaxroute._circuits.writer import Writer
 from jaxroute._model.instructions import Op, Pauli
 
 
 class GadgetWriter(Writer):
-    """With `surgery`, only CX and T cost beats, and the rest is counted as left out."""
+    """With `surgery`, only CX and T cost beats, and the rest is counted as left out.
 
-    def __init__(self, steps: list[Step], qubits: int, *, surgery: bool, ancillas: bool) -> None:
+    Measurements are then written only if something waits for them: a guard, or a fallback that `assumes` an outcome.
+    """
+
+    def __init__(self, steps: list[Step], qubits: int, *, surgery: bool, ancillas: bool, assumes: bool) -> None:
         super().__init__(steps, 2 * qubits if ancillas else qubits)
         self.surgery = surgery
         self.ancillas = ancillas  # qubit q has the ancilla `qubits + q`
-        self.measures = not surgery or any(step.guard is not None for step in steps)
+        self.measures = not surgery or assumes or any(step.guard is not None for step in steps)
 
     def _unless_surgery(self, kind: str, op: Op, gate: Gate, case: Case, pauli: Pauli = Pauli.NONE) -> None:
         if self.surgery:
@@ -23,13 +26,13 @@ class GadgetWriter(Writer):
             self.emit(op, gate.qubits, case, pauli)
 
     def write_gate(self, gate: Gate, case: Case) -> None:
-        if gate.name == "cx" and self.ancillas:
+        if gate.kind is Kind.CONTROL and self.ancillas:
             self._cx_by_ancilla(gate.qubits[0], gate.qubits[1], case)
-        elif gate.name == "cx":
+        elif gate.kind is Kind.CONTROL:
             self.emit(Op.CX, gate.qubits, case)
-        elif gate.name == "h":
+        elif gate.kind is Kind.H:
             self._unless_surgery("H", Op.UNIT_H, gate, case)
-        elif gate.name == "x":
+        elif gate.bases == "X":
             self._unless_surgery("Pauli", Op.XOR, gate, case, Pauli.X)
         elif gate.eighths % 2:
             self._odd_phase(gate, case)
@@ -65,8 +68,8 @@ class GadgetWriter(Writer):
     def write_measurement(self, gate: Gate, cases: Cases) -> None:
         """A reset measures first, so that a simulation can follow which state was discarded."""
         if not self.measures:
-            self.left_out["measurement" if gate.name == "measure" else "reset"] += 1
+            self.left_out["measurement" if gate.kind is Kind.MEASURE else "reset"] += 1
             return
         self.measured(gate, cases, [self.emit(Op.MEAS_Z, gate.qubits, case) for case in cases])
-        for case in cases if gate.name == "reset" else ():
+        for case in cases if gate.kind is Kind.RESET else ():
             self.emit(Op.INIT_Z, gate.qubits, case)

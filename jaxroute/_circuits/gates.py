@@ -1,20 +1,17 @@
-"""Standard gates to H, X, CX and phases, with neighbours merged where that saves beats."""
+"""The gates on which the passes of lowering work, and Qiskit's standard gates in terms of H, X, CX and phases."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from enum import IntEnum, auto
 from functools import lru_cache
-from typing import TypeGuard
+from typing import NamedTuple
 
-from jaxroute._circuits.limits import MAX_GATES, too_many_gates
-from jaxroute._circuits.progress import tracked
-from jaxroute._circuits.steps import STANDARD, Literal, Step
+from jaxroute._circuits.steps import STANDARD, Literal
 
 EIGHTH = math.pi / 4  # of a turn
+CACHED_GATES = 1 << 16  # that a pass remembers, so that it works on each distinct gate once
 Part = tuple[str, tuple[int, ...], float]  # a name, positions among the gate's qubits, and a phase's angle
 
 _PHASES = {"t": 1, "s": 2, "z": 4, "sdg": -2, "tdg": -1}
-_PRODUCTS = {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}  # standard gates that rotate about a Pauli product
 
 # Seven T and six CX, as usual, but the target, which also pays for two H, has only one T.
 _TOFFOLI = (
@@ -23,22 +20,39 @@ _TOFFOLI = (
 )  # fmt: skip
 
 
-@dataclass(slots=True)
-class Gate:
-    """h, x, cx, a phase of `eighths` * pi/4 + `rest`, or a step that is no gate.
+class Kind(IntEnum):
+    ROTATION = auto()  # about a product. A phase is one about Z, and an X gate is half a turn about X.
+    CONTROL = auto()  # the first operand controls the others. A CX has the bases ZX.
+    H = auto()
+    MEASURE = auto()  # a product
+    RESET = auto()
+    BARRIER = auto()
+    TEST = auto()  # of bits, which its step names
+    # Only a fallback has these two.
+    PREPARE = auto()  # an ancilla in |0>
+    ASSUME = auto()  # that the latest measurement of its step gave `outcome`
+    # Only the lowerings that keep a frame have these three.
+    S = auto()  # one that is paid for
+    PAULI = auto()  # a product that joins the Pauli frame
+    CORRECTION = auto()  # the same, if the reset that is its step measured 1
 
-    The lowerings that keep a frame also have a `rotation` by such an angle, a `measure` and a `control`, whose
-    operands are the Pauli product that `bases` spells.
-    """
 
-    name: str
+class Gate(NamedTuple):
+    """Gates never change, so equal ones can be one object. A long circuit then takes little more than its list."""
+
+    kind: Kind
     qubits: tuple[int, ...]
-    guard: Literal | None
-    step: int  # the index of the step that it comes from
-    eighths: int = 0
+    bases: str = ""  # a letter for each qubit, if the gate acts on a Pauli product
+    guard: Literal | None = None
+    step: int = 0  # the index of the step that it comes from. For a unitary it may be that of an equal step.
+    eighths: int = 0  # a rotation's angle is `eighths` * pi/4 + `rest`
     rest: float = 0.0
-    bases: str = "Z"
     sign: int = 1  # of the product
+    outcome: int = 0
+
+    @property
+    def angle(self) -> float:
+        return self.eighths * EIGHTH + self.rest
 
 
 def split_angle(angle: float) -> tuple[int, float]:
@@ -50,31 +64,14 @@ def split_angle(angle: float) -> tuple[int, float]:
     return eighths % 8, rest if abs(rest) > rounding else 0.0
 
 
-def add_angle(gate: Gate, other: Gate, sign: int) -> None:
-    """Add the angle of `other` to that of `gate`, or subtract it."""
-    carry, gate.rest = split_angle(gate.rest + sign * other.rest)
-    gate.eighths = (gate.eighths + sign * other.eighths + carry) % 8
+@lru_cache(maxsize=CACHED_GATES)
+def with_angle_added(rotation: Gate, eighths: int, rest: float) -> Gate:
+    carry, rest = split_angle(rotation.rest + rest)
+    return rotation._replace(eighths=(rotation.eighths + eighths + carry) % 8, rest=rest)
 
 
-def decompose(steps: Iterable[Step], *, products: bool) -> Iterator[Gate]:
-    """With `products`, a standard gate that rotates about a Pauli product stays whole."""
-    for index, step in enumerate(tracked(steps, "decomposing gates")):
-        if step.name in ("measure", "reset", "barrier", "test"):
-            yield Gate(step.name, step.qubits, step.guard, index)
-        elif step.name == "pauli_measure":
-            sign = -1 if step.pauli.startswith("-") else 1
-            yield Gate("measure", step.qubits, step.guard, index, bases=step.pauli.lstrip("-"), sign=sign)
-        elif step.name == "pauli_rotation" or (products and step.name in _PRODUCTS):
-            bases = step.pauli or _PRODUCTS[step.name]
-            yield Gate("rotation", step.qubits, step.guard, index, *split_angle(step.angles[0]), bases)
-        else:
-            for name, positions, eighths, rest in _split_parts(step.name, step.angles):
-                yield Gate(name, tuple([step.qubits[at] for at in positions]), step.guard, index, eighths, rest)
-
-
-@lru_cache(maxsize=4096)
-def _split_parts(name: str, angles: tuple[float, ...]) -> list[tuple[str, tuple[int, ...], int, float]]:
-    return [(part, positions, *split_angle(angle)) for part, positions, angle in parts(name, angles)]
+def is_identity(gate: Gate) -> bool:
+    return not gate.eighths and not gate.rest and gate.kind is Kind.ROTATION
 
 
 @lru_cache(maxsize=4096)
@@ -109,77 +106,3 @@ def _y_rotation(angle: float) -> tuple[Part, ...]:
     if not rest and eighths % 2 == 0:
         return sum((parts(gate) for gate in {0: "", 2: "zh", 4: "zx", 6: "hz"}[eighths]), ())
     return parts("sdg") + parts("h") + parts("p", (angle,)) + parts("h") + parts("s")
-
-
-@dataclass(slots=True)
-class _History:
-    """What a new gate on one qubit may merge with."""
-
-    last: Gate | None = None
-    phase: Gate | None = None  # a phase that commutes with all that follows it, but for X gates
-    sign: int = 1  # -1 after an odd number of those
-    before: "_History | None" = None  # to go back to if `last` vanishes
-
-
-def merge(gates: Iterable[Gate]) -> list[Gate]:
-    """Add up the phases on a qubit, also across X gates and controls, and cancel H H and CX CX.
-
-    Nothing merges across a barrier.
-    """
-    kept: list[Gate] = []
-    histories: dict[int, _History] = {}
-    blank = _History()
-    for gate in gates:
-        history = histories.get(gate.qubits[0], blank) if gate.qubits else blank
-        if (merged := _absorb(gate, history)) is not None:
-            histories[gate.qubits[0]] = merged
-            continue
-        last = history.last
-        if gate.name == "cx" and _cancels(last, gate) and histories[gate.qubits[1]].last is last:
-            _drop(last)
-            histories.update({qubit: histories[qubit].before or blank for qubit in gate.qubits})
-            continue
-        kept.append(gate)
-        if len(kept) > MAX_GATES:
-            raise too_many_gates("lowering to Clifford+T")
-        for qubit in gate.qubits:
-            histories[qubit] = _extended(histories.get(qubit, blank), gate, qubit)
-    return [gate for gate in kept if not _vanished(gate)]
-
-
-def _extended(history: _History, gate: Gate, qubit: int) -> _History:
-    if gate.name == "phase":
-        return _History(gate, gate, before=history)
-    if gate.name == "cx" and qubit == gate.qubits[0]:
-        return _History(gate, history.phase, history.sign, history)
-    if gate.name in ("h", "cx"):
-        return _History(gate, before=history)
-    if gate.name == "x" and history.phase and gate.guard in (None, history.phase.guard):
-        return _History(None, history.phase, -history.sign)
-    return _History()
-
-
-def _cancels(last: Gate | None, gate: Gate) -> TypeGuard[Gate]:
-    return last is not None and (last.name, last.qubits, last.guard) == (gate.name, gate.qubits, gate.guard)
-
-
-def _drop(gate: Gate) -> None:
-    gate.name = "phase"  # of no angle
-
-
-def _vanished(gate: Gate) -> bool:
-    return gate.name == "phase" and not gate.eighths and not gate.rest
-
-
-def _absorb(gate: Gate, history: _History) -> _History | None:
-    """Merge a gate into an earlier one, and return the qubit's new history. None if there is no such gate."""
-    last, phase = history.last, history.phase
-    if _vanished(gate):
-        return history
-    if gate.name == "h" and _cancels(last, gate):
-        _drop(last)
-        return history.before
-    if gate.name == "phase" and phase and phase.guard == gate.guard:
-        add_angle(phase, gate, history.sign)
-        return history.before if phase is last and _vanished(phase) else history
-    return None

@@ -11,13 +11,18 @@ from jaxroute._surgery.record import circuit_record
 
 Record = Mapping[str, Any]
 
+# The summary suggests reusing qubits if that saves both this share of them and this number.
+MUCH_SAVED = 0.25
+FEWEST_SAVED = 8
+
 
 def describe_lowering(program: Program) -> list[str]:
     """Lines for the summary; none if the program does not come from a circuit."""
     if "lower" not in program.circuit:
         return []
     with circuit_record(program) as data:
-        lines = [*_t_count(data), _total_error(data), *_ancillas(data), *_lowering(program, data)]
+        lines = [*_t_count(data), _total_error(data), *_synthesis(data), *_ancillas(data), *_reuse(data)]
+        lines += _lowering(program, data)
         if data["unreachable"]:
             lines.append(f"Left out, as their condition can never hold: {data['unreachable']:,} gate(s)")
         return lines + [f"Warning: {warning}" for warning in data.get("warnings", [])]
@@ -46,13 +51,38 @@ def _total_error(data: Record) -> str:
         sources.append("matrices decomposed into gates")
     cause = f"from {' and '.join(sources)}" if sources else "no rotation was approximated"
     left_out = f", leaving out {' and '.join(data['uncounted'])}" if data.get("uncounted") else ""
-    return f"Total error: {_rounded_up(data['error']):.2g}, {cause}{left_out}"
+    return f"Total error: {rounded_up(data['error']):.2g}, {cause}{left_out}"
 
 
-def _rounded_up(bound: float) -> float:
+def rounded_up(bound: float) -> float:
     """To two digits, so that what is printed is still a bound."""
     digits, exponent = f"{bound:.1e}".split("e")
     return bound if float(f"{bound:.1e}") >= bound else float(f"{float(digits) + 0.1:.1f}e{exponent}")
+
+
+def _synthesis(data: Record) -> Iterator[str]:
+    if not data.get("random"):
+        return
+    yield (
+        f"Synthesis {data['synthesis']} draws each rotation at random, so this is one sample of a run, with seed "
+        f"{data['seed']}. The total error is that of the mean over all samples."
+    )
+    if data["steps"]:
+        yield (
+            f"Fallback: {data['steps']:,} projective step(s) on {data['synthesis_ancillas']:,} ancilla(s), "
+            f"of which {data['failed_steps']:,} failed and were corrected"
+        )
+
+
+def _reuse(data: Record) -> Iterator[str]:
+    if data.get("reused"):
+        before, after = data["reused"]
+        yield f"Qubits: {after:,} after reuse, {before:,} before. A qubit that takes over a site starts in |0>."
+    elif "reusable_qubits" in data:
+        before = data["qubits"] + data["added"]
+        after = data["reusable_qubits"]
+        if before - after >= max(MUCH_SAVED * before, FEWEST_SAVED):
+            yield f"With --reuse-qubits, the circuit's {before:,} qubits would need only {after:,} sites."
 
 
 def _ancillas(data: Record) -> Iterator[str]:
@@ -71,6 +101,8 @@ def _lowering(program: Program, data: Record) -> Iterator[str]:
         if data["auto"]:
             limit = f" --max-weight {data['max_weight']}" if data["max_weight"] else ""
             yield f"Chosen by routing: --lower {data['lower']}{limit}"
+        if data.get("closing"):
+            yield f"Paid at the end, to restore the Clifford frame: {data['closing']:,} gate(s)"
         yield f"Left in the frame: {_frame(program)}"
 
 

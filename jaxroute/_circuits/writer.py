@@ -1,6 +1,7 @@
 """Collect instructions, and follow which outcomes the circuit's classical bits stand for."""
 
 from abc import ABC, abstractmethod
+from array import array
 from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaxroute._circuits.cases import ALWAYS, NEVER, Case, Cases, checked, conjunction, negation
-from jaxroute._circuits.gates import Gate
-from jaxroute._circuits.limits import Refusal
+from jaxroute._circuits.gates import Gate, Kind
+from jaxroute._circuits.limits import Refusal, TooLong
 from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Literal, Step
 from jaxroute._model.instructions import Basis, Op, Pauli
@@ -19,8 +20,8 @@ from jaxroute._model.ragged import Ragged
 
 MAX_LITERALS = 4 * MAX_INSTRUCTIONS  # of all conditions together
 
+_Row = tuple[Op, tuple[int, ...], Pauli, str, int]  # an instruction's op, qubits, Pauli, bases and sign
 _BASES = {basis.name: basis.value for basis in Basis}
-_ANY = [Basis.ANY.value]
 
 
 class Writer(ABC):
@@ -29,17 +30,15 @@ class Writer(ABC):
     def __init__(self, steps: list[Step], qubits: int) -> None:
         self.steps = steps
         self.qubits = qubits
-        self.ops: list[int] = []
-        self.operands: list[tuple[int, ...]] = []
-        self.bases: list[int] = []
-        self.signs: list[int] = []
-        self.conditions: list[tuple[int, ...]] = []
-        self.paulis: list[int] = []
-        self.literals = 0
         self.bits: dict[int, Cases] = {}  # when each is 1
-        self.outcomes: dict[int, list[int]] = {}  # of each measure and reset step: one for each case of its guard
+        self.outcomes: dict[int, list[int]] = {}  # of each step's latest measurement: one for each case of its guard
         self.t_counts: Counter[int] = Counter()  # by step
         self.left_out: Counter[str] = Counter()
+        # Few instructions are distinct, so the program is kept as numbers of rows in a table.
+        self._table: dict[_Row, int] = {}
+        self._rows = array("i")
+        self._literals = array("i")  # of all conditions
+        self._offsets = array("q", [0])  # of each instruction's literals
 
     @abstractmethod
     def write_gate(self, gate: Gate, case: Case) -> None: ...
@@ -49,35 +48,57 @@ class Writer(ABC):
         """Of a measure or a reset. It passes its outcomes to `measured`."""
 
     def write(self, gates: Iterable[Gate]) -> None:
+        others = {
+            Kind.TEST: self._test,
+            Kind.MEASURE: self._measure,
+            Kind.RESET: self._measure,
+            Kind.PREPARE: self._prepare,
+            Kind.ASSUME: self._assume,
+            Kind.BARRIER: lambda _: None,
+        }
         for gate in tracked(gates, "writing instructions"):
             try:
-                self._write(gate)
+                others.get(gate.kind, self._unitary)(gate)
             except Refusal as refusal:
                 refusal.place = self.steps[gate.step].place
                 raise
 
-    def _write(self, gate: Gate) -> None:
-        if gate.name == "test":
-            step = self.steps[gate.step]
-            assert step.bit is not None
-            self.bits[step.bit] = conjunction(map(self.cases, step.literals))
-        elif gate.name in ("measure", "reset"):
-            self.write_measurement(gate, self.cases(gate.guard))
-        elif gate.name != "barrier":
-            for case in self.cases(gate.guard):
-                self.write_gate(gate, case)
-                if gate.eighths % 2:
-                    self.t_counts[gate.step] += 1
+    def _unitary(self, gate: Gate) -> None:
+        for case in ALWAYS if gate.guard is None else self.cases(gate.guard):
+            self.write_gate(gate, case)
+            if gate.eighths % 2:
+                self.t_counts[gate.step] += 1
+
+    def _test(self, gate: Gate) -> None:
+        step = self.steps[gate.step]
+        assert step.bit is not None
+        self.bits[step.bit] = conjunction(map(self.cases, step.literals))
+
+    def _measure(self, gate: Gate) -> None:
+        self.write_measurement(gate, self.cases(gate.guard))
+
+    def _prepare(self, gate: Gate) -> None:
+        self.emit(Op.INIT_Z, gate.qubits, ())
+
+    def _assume(self, gate: Gate) -> None:
+        (measurement,) = self.outcomes[gate.step]
+        self.emit(Op.ASSUME, gate.qubits, [2 * measurement + gate.outcome])
 
     def program(self, **origin: Any) -> Program:
+        rows = np.array(self._rows, np.int64)
+        ops, qubits, paulis, letters, signs = zip(*self._table, strict=True) if self._table else [()] * 5
+        bases = [
+            [_BASES[letter] for letter in spelt] or [Basis.ANY] * len(on)
+            for spelt, on in zip(letters, qubits, strict=True)
+        ]
         return Program.from_arrays(
-            np.array(self.ops, np.int8),
-            Ragged.from_rows(self.operands),
+            np.array(ops, np.int8)[rows],
+            Ragged.from_rows(qubits).take(rows),
             num_qubits=self.qubits,
-            conditions=Ragged.from_rows(self.conditions),
-            paulis=np.array(self.paulis, np.int8),
-            bases=np.array(self.bases, np.int8),
-            signs=np.array(self.signs, np.int8),
+            conditions=Ragged(np.array(self._literals, np.int32), np.array(self._offsets, np.int64)),
+            paulis=np.array(paulis, np.int8)[rows],
+            bases=Ragged.from_rows(bases).take(rows).values.astype(np.int8),
+            signs=np.array(signs, np.int8)[rows],
             **origin,
         )
 
@@ -98,22 +119,23 @@ class Writer(ABC):
         sign: int = 1,
     ) -> int:
         """Returns the literal that says that the instruction's outcome is 1."""
-        self.ops.append(op)
-        self.operands.append(qubits)
-        self.bases += map(_BASES.__getitem__, bases) if bases else _ANY * len(qubits)
-        self.signs.append(sign)
-        condition = tuple(sorted(case)) if case else ()
-        self.conditions.append(condition)
-        self.paulis.append(pauli)
-        self.literals += len(condition)
-        if len(self.ops) > MAX_INSTRUCTIONS or self.literals > MAX_LITERALS:
-            raise Refusal(f"the circuit lowers past the limit of {MAX_INSTRUCTIONS:,} instructions. Split it.")
-        return 2 * len(self.ops) - 1
+        self._rows.append(self._table.setdefault((op, qubits, pauli, bases, sign), len(self._table)))
+        if case:
+            self._literals.extend(sorted(case))
+        literals = len(self._literals)
+        self._offsets.append(literals)
+        count = len(self._rows)
+        if count > MAX_INSTRUCTIONS or literals > MAX_LITERALS:
+            raise TooLong(
+                f"the circuit lowers past the limit of {MAX_INSTRUCTIONS:,} instructions. "
+                "Route it with `route`, which passes such a circuit through in stages."
+            )
+        return 2 * count - 1
 
     def measured(self, gate: Gate, cases: Cases, ones: list[int]) -> None:
         """`ones` has what `emit` returned in each case. A bit keeps its value if its measurement does not run."""
         self.outcomes[gate.step] = [one >> 1 for one in ones]
         if (bit := self.steps[gate.step].bit) is not None:
             earlier = self.bits.get(bit, NEVER)
-            unchanged = conjunction([earlier, negation(cases)]) if earlier else NEVER
+            unchanged = conjunction([earlier, negation(cases)]) if earlier and gate.guard is not None else NEVER
             self.bits[bit] = checked([case | {one} for case, one in zip(cases, ones, strict=True)] + unchanged)

@@ -1,5 +1,4 @@
 import math
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from logical import GATES, distance, run_program
+from lowered import counts
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr
@@ -17,10 +17,6 @@ from jaxroute import JaxrouteError, read_program
 from jaxroute._circuits.report import describe_lowering
 
 UNITARIES = [name for name, gate in GATES.items() if isinstance(gate, Gate) and gate.num_qubits]
-
-
-def counts(program):
-    return Counter(instruction[0] for instruction in program)
 
 
 def bits_of(program, seed=0):

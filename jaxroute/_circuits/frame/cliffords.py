@@ -51,10 +51,6 @@ def onto(basis: str, image: str) -> Clifford:
     return next(clifford for clifford in range(len(WORDS)) if before(clifford, image) == (1, basis))
 
 
-def inverse_tableau(clifford: Clifford) -> stim.Tableau:
-    return _TABLEAUS[inverse(clifford)]
-
-
 @cache
 def control_tableau(bases: str) -> stim.Tableau:
     """Of a CONTROL on two operands, which is its own inverse."""

@@ -7,8 +7,8 @@ import stim
 
 from jaxroute._circuits.frame.cliffords import MOST_TABLEAU_QUBITS, control_tableau, image_of, through_control
 from jaxroute._circuits.frame.runs import Runs, is_plain_control
-from jaxroute._circuits.gates import Gate
-from jaxroute._circuits.limits import Refusal
+from jaxroute._circuits.gates import Gate, Kind
+from jaxroute._circuits.limits import TooLong
 from jaxroute._circuits.progress import tracked
 
 Product = dict[int, str]  # the basis of each operand
@@ -22,19 +22,23 @@ def defer_controls(
     A control is paid for if it would give a product more than `max_weight` operands, or if it stands in the way of a
     Clifford gate under a guard.
     """
-    frame, operands = _Deferred(qubits), 0
+    frame = _Deferred(qubits)
+    operands = 0
+    limits = {Kind.ROTATION: max_weight, Kind.MEASURE: max_weight, Kind.PAULI: qubits, Kind.CORRECTION: qubits}
     for index, gate in enumerate(tracked(gates, "deferring Cliffords")):
         if is_plain_control(gate):
             frame.defer(index, gate)
-        elif gate.name in ("rotation", "measure", "pauli", "correction"):
-            frame.spread(gate, max_weight if gate.name in ("rotation", "measure") else qubits)
+        elif gate.kind is Kind.ASSUME:
+            frame.assume(gate)
+        elif gate.kind in limits:
+            frame.spread(gate, limits[gate.kind])
             operands += len(frame.gates[-1].qubits)
             if operands > most_operands:
-                raise Refusal(
+                raise TooLong(
                     f"its products are over the limit of {most_operands:,} operands. Give a lower max weight."
                 )
         else:
-            if gate.name != "barrier":
+            if gate.kind is not Kind.BARRIER:
                 frame.pay(frame.controls.take_before(gate))
             frame.gates.append(gate)
     return frame.gates, list(frame.controls.gates.values())
@@ -68,8 +72,17 @@ class _Deferred:
                 sign, product = self._pass_each(gate, max_weight)
             qubits = tuple(sorted(product))
             bases = "".join(map(product.__getitem__, qubits))
-            gate = Gate(gate.name, qubits, gate.guard, gate.step, gate.eighths, bases=bases, sign=gate.sign * sign)
+            gate = Gate(gate.kind, qubits, bases, gate.guard, gate.step, gate.eighths, sign=gate.sign * sign)
         self.gates.append(gate)
+
+    def assume(self, gate: Gate) -> None:
+        """The other branch might act on these qubits in any basis, so all that they have spread to must wait."""
+        waiting = set(gate.qubits)
+        for qubit in gate.qubits:
+            for basis in "XZ":
+                _, product = self._pass_all(Gate(Kind.PAULI, (qubit,), basis))
+                waiting.update(product)
+        self.gates.append(gate._replace(qubits=tuple(sorted(waiting))))
 
     def _pass_all(self, gate: Gate) -> tuple[int, Product]:
         if self.tableau is None and self.qubits <= min(self.work - len(self.controls.gates), MOST_TABLEAU_QUBITS):

@@ -1,15 +1,17 @@
 """Gather commuting controls that share an operand into one, which meets that qubit once."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from jaxroute._circuits.frame.runs import is_plain_control, operands
-from jaxroute._circuits.gates import Gate
+from jaxroute._circuits.gates import Gate, Kind
 from jaxroute._circuits.progress import tracked
 
 FEWEST_GATHERED = 3  # two paths can meet a qubit in one beat as they are, and need no fork
 MOST_GATHERED = 32
 SLACK = 1  # in steps of the circuit's depth: how much later than the first target another may be ready
+
+_TIMED = frozenset([Kind.CONTROL, Kind.ROTATION, Kind.H, Kind.S])  # each is a step of depth
 
 
 @dataclass(slots=True)
@@ -27,61 +29,68 @@ class _Qubit:
     basis: str = ""
     before: int = -1  # the index of the last gate before the run
     last: int = -1  # and of the last gate in it
-    start: int = 0  # the depth at which the run starts
-    end: int = 0
+    end: int = 0  # the depth at which the run ends
     group: _Group | None = None  # within the run
 
 
 def gather_controls(gates: list[Gate]) -> list[Gate]:
     """Only a control whose other qubit is ready in time joins a group, so that no target waits for a late one."""
     qubits: dict[int, _Qubit] = defaultdict(_Qubit)
-    groups: list[_Group] = []
+    groups: list[_Group] = []  # those that are large enough
     for index, gate in enumerate(tracked(gates, "gathering controls")):
-        met = [qubits[qubit] for qubit in gate.qubits]
-        for run, (_, basis) in zip(met, operands(gate), strict=True):
+        depth = 0
+        for qubit, basis in operands(gate):
+            run = qubits[qubit]
             if not basis or basis != run.basis:
-                run.basis, run.before, run.start, run.group = basis, run.last, run.end, None
+                run.basis = basis
+                run.before = run.last
+                run.group = None
             run.last = index
-        depth = max((run.end for run in met), default=0)
+            if run.end > depth:
+                depth = run.end
         if is_plain_control(gate):
-            if joined := _join(index, gate, met):
-                group, target = joined
-                target.end = max(target.end, group.depth) + 1
+            first = qubits[gate.qubits[0]]
+            second = qubits[gate.qubits[1]]
+            control, target = gate.qubits
+            if group := _join(index, control, first, target, second) or _join(index, target, second, control, first):
+                if len(group.members) == FEWEST_GATHERED:
+                    groups.append(group)
                 continue
-            groups.append(_Group([index], set(gate.qubits), depth))
-            for run in met:
-                run.group = groups[-1]
-        for run in met:
-            run.end = depth + (gate.name in ("control", "rotation", "h", "s"))
-    return _regrouped(gates, [group for group in groups if len(group.members) >= FEWEST_GATHERED])
+            first.group = second.group = _Group([index], set(gate.qubits), depth)
+        end = depth + (gate.kind in _TIMED)
+        for qubit in gate.qubits:
+            qubits[qubit].end = end
+    return _regrouped(gates, groups)
 
 
-def _join(index: int, control: Gate, met: list[_Qubit]) -> tuple[_Group, _Qubit] | None:
-    for side in (0, 1):
-        group, shared, target = met[side].group, control.qubits[side], met[1 - side]
-        if (
-            group is not None
-            and group.shared in (None, shared)
-            and met[side].basis != "Y"
-            and len(group.members) < MOST_GATHERED
-            and control.qubits[1 - side] not in group.qubits
-            and target.before < group.members[0]
-            and target.end <= group.depth + SLACK
-        ):
-            group.members.append(index)
-            group.qubits.update(control.qubits)
-            group.shared = shared
-            return group, target
-    return None
+def _join(index: int, shared: int, shared_run: _Qubit, target: int, target_run: _Qubit) -> _Group | None:
+    """Add a control to the group on the qubit `shared`, if there is one that it may join."""
+    group = shared_run.group
+    if (
+        group is None
+        or group.shared not in (None, shared)
+        or shared_run.basis == "Y"
+        or len(group.members) == MOST_GATHERED
+        or target in group.qubits
+        or target_run.before >= group.members[0]
+        or target_run.end > group.depth + SLACK
+    ):
+        return None
+    group.members.append(index)
+    group.qubits.add(target)
+    group.shared = shared
+    target_run.end = max(target_run.end, group.depth) + 1
+    return group
 
 
 def _regrouped(gates: list[Gate], groups: list[_Group]) -> list[Gate]:
-    kept = dict(enumerate(gates))
+    kept: list[Gate | None] = list(gates)
     for group in groups:
-        first, *others = group.members
-        bases = dict(operands(gates[first]))
-        for index in others:
-            bases.update(operands(kept.pop(index)))
+        bases: dict[int, str] = {}
+        for index in group.members:
+            bases.update(operands(gates[index]))
+            kept[index] = None
         qubits = tuple(sorted(bases, key=lambda qubit: qubit != group.shared))
-        kept[first] = replace(gates[first], qubits=qubits, bases="".join(map(bases.__getitem__, qubits)))
-    return list(kept.values())
+        first = group.members[0]
+        kept[first] = gates[first]._replace(qubits=qubits, bases="".join(map(bases.__getitem__, qubits)))
+    return [gate for gate in kept if gate is not None]

@@ -4,82 +4,95 @@ from typing import NamedTuple
 
 from jaxroute._circuits.cases import Case, Cases
 from jaxroute._circuits.frame.cliffords import Clifford
+from jaxroute._circuits.frame.closing import closing_gates
 from jaxroute._circuits.frame.deferral import defer_controls
 from jaxroute._circuits.frame.gathering import gather_controls
 from jaxroute._circuits.frame.local import absorb_local
 from jaxroute._circuits.frame.merging import merge_rotations
-from jaxroute._circuits.frame.products import approximate_products, narrowed, weight
+from jaxroute._circuits.frame.products import weight
 from jaxroute._circuits.frame.runs import postpone_controls
 from jaxroute._circuits.frame.text import frame_text
-from jaxroute._circuits.gates import Gate, decompose, merge
-from jaxroute._circuits.progress import tracked
-from jaxroute._circuits.rotations import approximation_errors
+from jaxroute._circuits.frame.words import expand_products
+from jaxroute._circuits.gates import Gate, Kind
+from jaxroute._circuits.rotations import Synthesis
 from jaxroute._circuits.steps import Circuit
 from jaxroute._circuits.writer import Writer
 from jaxroute._model.instructions import Op, Pauli
-from jaxroute._model.options import Options
 
 
-class Lowered(NamedTuple):
-    name: str
-    max_weight: int | None
+class FramedProgram(NamedTuple):
     writer: Writer
-    frame: str
+    frame: str  # that is left
+    closing: int = 0  # gates that were paid for, so that none is left
+
+
+class _Absorbed(NamedTuple):
+    gates: list[Gate]
+    cliffords: dict[int, Clifford]  # that must follow them
 
 
 class FrameLowering:
-    """Does the work that all lowerings of one circuit share only once."""
+    """Does the work that the candidates of `auto` share only once. If `closed`, they pay for their last frame."""
 
-    def __init__(self, circuit: Circuit, options: Options) -> None:
-        self.circuit, self.merges, self.precision = circuit, options.merge, float(options.precision)
-        gates = decompose(circuit.steps, products=True)
-        self.gates = merge_rotations(merge(gates), circuit.qubits) if self.merges else list(gates)
-        self.errors = approximation_errors(self.gates, self.precision)
-        self.heaviest = max(map(weight, self.gates), default=0)  # of the source's own products
-        self._absorbed: dict[int, tuple[list[Gate], dict[int, Clifford]]] = {}
+    def __init__(self, circuit: Circuit, synthesis: Synthesis, *, merges: bool, closed: bool) -> None:
+        self.circuit = circuit
+        self.synthesis = synthesis
+        self.merges = merges
+        self.closed = closed
+        self.qubits = circuit.qubits + synthesis.ancillas
+        self.heaviest = max(map(weight, set(synthesis.gates)), default=0)  # of the source's own products
+        self._absorbed: dict[tuple[int, int], _Absorbed] = {}
 
-    def frame(self, max_weight: int | None) -> Lowered:
-        gates, cliffords = self._absorb_local(max_weight)
-        return Lowered("frame", max_weight, self._write(gates), frame_text([], cliffords))
+    def frame(self, max_weight: int | None) -> FramedProgram:
+        """A projective step runs between two controls, so that its T gates need no path from the data."""
+        gates, cliffords = self._absorb_local(max_weight, widest_step=0)
+        return self._write(gates, [], cliffords)
 
-    def pauli(self, max_weight: int | None, most_operands: int) -> Lowered:
-        gates, cliffords = self._absorb_local(max_weight)
-        qubits = self.circuit.qubits
-        gates, controls = defer_controls(gates, qubits, max_weight or qubits, most_operands)
-        return Lowered("pauli", max_weight, self._write(gates), frame_text(controls, cliffords))
+    def pauli(self, max_weight: int | None, most_operands: int) -> FramedProgram:
+        limit = max_weight or self.qubits
+        has_joint_steps = self.synthesis.ancillas and limit > 1
+        gates, cliffords = self._absorb_local(max_weight, min(limit, self.heaviest + 1) if has_joint_steps else 0)
+        gates, controls = defer_controls(gates, self.qubits, limit, most_operands)
+        return self._write(gates, controls, cliffords)
 
-    def _absorb_local(self, max_weight: int | None) -> tuple[list[Gate], dict[int, Clifford]]:
+    def _absorb_local(self, max_weight: int | None, widest_step: int) -> _Absorbed:
         most = min(max_weight or self.heaviest, self.heaviest)
-        if most not in self._absorbed:
-            narrow = (part for gate in tracked(self.gates, "expanding rotations") for part in narrowed(gate, most))
-            gates = list(approximate_products(narrow, self.precision))
-            if self.merges and self.errors:
-                gates = merge_rotations(gates, self.circuit.qubits)
-            gates, cliffords = absorb_local(gates)
-            self._absorbed[most] = postpone_controls(gates), cliffords
-        return self._absorbed[most]
+        if (most, widest_step) not in self._absorbed:
+            gates = self.synthesis.gates
+            if self.synthesis.replacements or most < self.heaviest:
+                gates = expand_products(self.synthesis, most, widest_step)
+            if self.merges and self.synthesis.replacements:
+                gates = merge_rotations(gates, self.qubits)
+            gates, cliffords = absorb_local(gates, closing=self.closed)
+            # What the ancillas are left with does not matter.
+            kept = {qubit: clifford for qubit, clifford in cliffords.items() if qubit < self.circuit.qubits}
+            self._absorbed[most, widest_step] = _Absorbed(postpone_controls(gates), kept)
+        return self._absorbed[most, widest_step]
 
-    def _write(self, gates: list[Gate]) -> Writer:
-        writer = _ProductWriter(self.circuit.steps, self.circuit.qubits)
-        writer.write(gather_controls(gates))
-        return writer
+    def _write(self, gates: list[Gate], controls: list[Gate], cliffords: dict[int, Clifford]) -> FramedProgram:
+        closing = closing_gates(controls, cliffords) if self.closed else []
+        writer = _ProductWriter(self.circuit.steps, self.qubits)
+        writer.write(gather_controls(gates + closing))
+        if self.closed:
+            return FramedProgram(writer, "", sum(gate.kind is not Kind.PAULI for gate in closing))
+        return FramedProgram(writer, frame_text(controls, cliffords))
 
 
 class _ProductWriter(Writer):
     def write_gate(self, gate: Gate, case: Case) -> None:
-        if gate.name == "rotation":
-            self.emit(Op.ROTATE_T, gate.qubits, case, bases=gate.bases, sign=gate.sign)
-        elif gate.name == "control":
+        if gate.kind is Kind.CONTROL:
             # A pair is the same gate either way round, and Y takes more room as the first operand.
             order = -1 if gate.bases in ("YX", "YZ") else 1
             self.emit(Op.CONTROL, gate.qubits[::order], case, bases=gate.bases[::order])
-        elif gate.name == "pauli":
+        elif gate.kind is Kind.ROTATION:
+            self.emit(Op.ROTATE_T, gate.qubits, case, bases=gate.bases, sign=gate.sign)
+        elif gate.kind is Kind.PAULI:
             self._update_pauli_frame(gate, case)
-        elif gate.name == "correction":
+        elif gate.kind is Kind.CORRECTION:
             outcome = self.outcomes[gate.step][self.cases(gate.guard).index(case)]
             self._update_pauli_frame(gate, frozenset([2 * outcome + 1]))
         else:
-            self.emit({"h": Op.UNIT_H, "s": Op.UNIT_S}[gate.name], gate.qubits, case)
+            self.emit({Kind.H: Op.UNIT_H, Kind.S: Op.UNIT_S}[gate.kind], gate.qubits, case)
 
     def write_measurement(self, gate: Gate, cases: Cases) -> None:
         ones = [self.emit(Op.MEAS_PAULI, gate.qubits, case, bases=gate.bases, sign=gate.sign) for case in cases]

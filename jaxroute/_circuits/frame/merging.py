@@ -5,21 +5,12 @@ different qubits, or with other gates between them, may then turn out to share a
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import NamedTuple
 
-import stim
-
-from jaxroute._circuits.frame.cliffords import (
-    HADAMARD,
-    MOST_TABLEAU_QUBITS,
-    control_tableau,
-    image_of,
-    inverse_tableau,
-    turn,
-)
-from jaxroute._circuits.frame.products import as_product, factors, is_clifford_rotation
-from jaxroute._circuits.gates import Gate, add_angle
+from jaxroute._circuits.frame.cliffords import MOST_TABLEAU_QUBITS
+from jaxroute._circuits.frame.products import is_clifford_rotation
+from jaxroute._circuits.frame.tableau import Product, Tableau, commute
+from jaxroute._circuits.gates import Gate, Kind, is_identity, with_angle_added
 from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Literal
 
@@ -27,8 +18,8 @@ STRETCH = 1 << 14  # rotations merge within stretches of so many, since the work
 
 
 class _Rotation(NamedTuple):
-    gate: Gate
-    sign: int  # of its axis
+    index: int  # type: ignore[assignment]  # in `_Merger.gates`
+    phase: int  # of its axis, with the gate's sign, as a power of i
     place: int  # in `_Merger.axes`
 
 
@@ -36,60 +27,65 @@ def merge_rotations(gates: list[Gate], qubits: int) -> list[Gate]:
     """The sum of two angles goes to the later rotation."""
     if qubits > MOST_TABLEAU_QUBITS:
         return gates
-    merger, merged = _Merger(qubits), [as_product(gate) for gate in gates]
-    for gate in tracked(merged, "merging rotations"):
-        merger.add(gate)
-    return [gate for gate in merged if gate.name != "rotation" or gate.eighths or gate.rest]
+    merger = _Merger(gates, qubits)
+    for index, gate in enumerate(tracked(gates, "merging rotations")):
+        merger.add(index, gate)
+    return [gate for gate in merger.gates if gate is not None and not is_identity(gate)]
 
 
 class _Merger:
-    def __init__(self, qubits: int) -> None:
-        self.tableau = stim.Tableau(qubits)  # takes a product of now to the start of the circuit
-        self.axes: list[stim.PauliString | None] = []  # of all that a rotation cannot pass unless it commutes
-        self.rotations: dict[tuple[bytes, Literal | None], list[_Rotation]] = defaultdict(list)
+    def __init__(self, gates: list[Gate], qubits: int) -> None:
+        self.gates: list[Gate | None] = list(gates)  # None once it has joined a later one
+        self.tableau = Tableau(qubits)
+        self.axes: list[Product | None] = []  # of all that a rotation cannot pass unless it commutes
+        self.rotations: dict[tuple[int, int, Literal | None], list[_Rotation]] = defaultdict(list)  # by axis and guard
 
-    def add(self, gate: Gate) -> None:
+    def add(self, index: int, gate: Gate) -> None:
         if len(self.axes) > STRETCH:
             self.axes.clear()
             self.rotations.clear()
-        if gate.guard is None and (gate.name in ("h", "control") or is_clifford_rotation(gate)):
+        kind = gate.kind
+        is_certain = gate.guard is None
+        if kind is Kind.CONTROL and is_certain:
+            self.tableau.control(gate.qubits, gate.bases)
+        elif kind is Kind.H and is_certain:
+            self.tableau.hadamard(gate.qubits[0])
+        elif is_certain and is_clifford_rotation(gate):
             self._absorb(gate)
-        elif gate.name == "rotation":
-            self._rotate(gate)
-        elif gate.name == "measure":
-            self.axes.append(image_of(self.tableau, gate.qubits, gate.bases))
-        elif gate.name == "control":
-            self._block(zip(gate.qubits, gate.bases, strict=True))
+        elif kind is Kind.ROTATION:
+            self._rotate(index, gate)
+        elif kind is Kind.MEASURE:
+            self.axes.append(self.tableau.image(gate.qubits, gate.bases))
+        elif kind is Kind.CONTROL:
+            self.axes += map(self.tableau.image_of_one, gate.qubits, gate.bases)
         else:
-            self._block((qubit, basis) for qubit in gate.qubits for basis in "XZ")
+            self.axes += [self.tableau.image_of_one(qubit, basis) for qubit in gate.qubits for basis in "XZ"]
 
-    def _block(self, operands: Iterable[tuple[int, str]]) -> None:
-        self.axes += [image_of(self.tableau, [qubit], basis) for qubit, basis in operands]
+    def _absorb(self, rotation: Gate) -> None:
+        self.tableau.rotate(rotation.qubits, rotation.bases, rotation.sign * rotation.eighths // 2)
 
-    def _absorb(self, gate: Gate) -> None:
-        if gate.name == "control":
-            self.tableau.prepend(control_tableau(gate.bases), gate.qubits)
-        elif len(gate.qubits) == 1:
-            clifford = HADAMARD if gate.name == "h" else turn(gate.bases, gate.sign * gate.eighths)
-            self.tableau.prepend(inverse_tableau(clifford), gate.qubits)
-        else:
-            for factor in factors(gate):
-                self._absorb(factor)
-
-    def _rotate(self, gate: Gate) -> None:
-        axis = image_of(self.tableau, gate.qubits, gate.bases)
-        xs, zs = axis.to_numpy(bit_packed=True)
-        sign, alike = gate.sign * int(axis.sign.real), self.rotations[xs.tobytes() + zs.tobytes(), gate.guard]
+    def _rotate(self, index: int, gate: Gate) -> None:
+        axis = self.tableau.image(gate.qubits, gate.bases)
+        phase, xs, zs = axis
+        phase = (phase + 1 - gate.sign) % 4
+        alike = self.rotations[xs, zs, gate.guard]
         if alike and self._commutes_since(alike[-1].place, axis):
             earlier = alike.pop()
-            add_angle(gate, earlier.gate, sign * earlier.sign)
-            earlier.gate.eighths, earlier.gate.rest, self.axes[earlier.place] = 0, 0.0, None
+            other = self.gates[earlier.index]
+            assert other is not None
+            sign = 1 if phase == earlier.phase else -1
+            gate = self.gates[index] = with_angle_added(gate, sign * other.eighths, sign * other.rest)
+            self.gates[earlier.index] = None
+            self.axes[earlier.place] = None
         if is_clifford_rotation(gate) and (gate.guard is None or not gate.eighths):
             self._absorb(gate)
         else:
-            alike.append(_Rotation(gate, sign, len(self.axes)))
+            alike.append(_Rotation(index, phase, len(self.axes)))
             self.axes.append(axis)
 
-    def _commutes_since(self, place: int, axis: stim.PauliString) -> bool:
-        between = map(self.axes.__getitem__, range(place + 1, len(self.axes)))
-        return all(other is None or axis.commutes(other) for other in between)
+    def _commutes_since(self, place: int, axis: Product) -> bool:
+        for between in range(place + 1, len(self.axes)):
+            other = self.axes[between]
+            if other is not None and not commute(axis, other):
+                return False
+        return True

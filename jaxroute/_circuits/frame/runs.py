@@ -5,31 +5,34 @@ On each qubit they form runs of one basis, within which they commute.
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from functools import lru_cache
+from itertools import zip_longest
 
-from jaxroute._circuits.gates import Gate
+from jaxroute._circuits.gates import CACHED_GATES, Gate, Kind
 from jaxroute._circuits.progress import tracked
 
 
-class Run(NamedTuple):
-    basis: str
-    members: dict[int, None]  # indices of controls, as a set that keeps their order
+class Run:
+    __slots__ = ("basis", "members")
+
+    def __init__(self, basis: str, first: int) -> None:
+        self.basis = basis
+        self.members = {first: None}  # indices of controls, as a set that keeps their order
 
 
 def operands(gate: Gate) -> Iterator[tuple[int, str]]:
     """Each qubit, and the basis in which it is met. That is empty if the gate commutes with none."""
-    if gate.name in ("h", "barrier", "test"):
-        return ((qubit, "") for qubit in gate.qubits)
-    return zip(gate.qubits, gate.bases, strict=True)
+    return zip_longest(gate.qubits, gate.bases, fillvalue="")  # type: ignore[arg-type]  # only bases run out
 
 
 def is_plain_control(gate: Gate) -> bool:
-    return gate.name == "control" and gate.guard is None
+    return gate.kind is Kind.CONTROL and gate.guard is None
 
 
 def postpone_controls(gates: Iterable[Gate]) -> list[Gate]:
     """Make each control as late as it can be. Equal ones then meet and cancel, and more can be gathered."""
-    kept, waiting = [], Runs()
+    kept = []
+    waiting = Runs()
     for index, gate in enumerate(tracked(gates, "postponing controls")):
         if is_plain_control(gate):
             waiting.add(index, gate)
@@ -45,21 +48,24 @@ class Runs:
     def __init__(self) -> None:
         self.gates: dict[int, Gate] = {}
         self.on: dict[int, deque[Run]] = defaultdict(deque)
-        self._equal: dict[frozenset[tuple[int, str]], list[int]] = defaultdict(list)
+        self._equal: dict[frozenset[tuple[int, str]], list[int]] = defaultdict(list)  # indices, by their operands
 
     def add(self, index: int, control: Gate) -> None:
         """Indices must rise."""
-        equal = self._equal[frozenset(operands(control))]
-        if equal and all(self.on[qubit] and equal[-1] in self.on[qubit][-1].members for qubit in control.qubits):
+        equal = self._equal[_either_way(control)]
+        if equal and equal[-1] not in self.gates:  # it was taken, and so were the earlier ones
+            equal.clear()
+        if equal and self._blocking(equal[-1], end=-1) is None:
             self._remove(equal.pop(), end=-1)
             return
         equal.append(index)
         self.gates[index] = control
         for qubit, basis in operands(control):
             runs = self.on[qubit]
-            if not runs or runs[-1].basis != basis:
-                runs.append(Run(basis, {}))
-            runs[-1].members[index] = None
+            if runs and runs[-1].basis == basis:
+                runs[-1].members[index] = None
+            else:
+                runs.append(Run(basis, index))
 
     def take_before(self, gate: Gate) -> list[Gate]:
         """Remove the controls that a gate cannot pass unchanged."""
@@ -72,16 +78,16 @@ class Runs:
 
     def take(self, indices: list[int]) -> list[Gate]:
         """Remove some controls, and those that they cannot pass on their way to the front. Returns all in order."""
-        taken, stack = {}, list(indices)
+        taken = {}
+        stack = list(indices)
         while stack:
             if stack[-1] in taken:
                 stack.pop()
-                continue
-            fronts = (self.on[qubit][0].members for qubit in self.gates[stack[-1]].qubits)
-            if blocking := next((members for members in fronts if stack[-1] not in members), None):
-                stack += blocking
+            elif blocking := self._blocking(stack[-1], end=0):
+                stack += blocking.members
             else:
-                taken[stack[-1]] = self._remove(stack[-1], end=0)
+                index = stack.pop()
+                taken[index] = self._remove(index, end=0)
         return [taken[index] for index in sorted(taken)]
 
     def affected_by(self, qubit: int, basis: str) -> list[int]:
@@ -91,6 +97,14 @@ class Runs:
             return []
         return [index for run in runs for index in run.members]
 
+    def _blocking(self, index: int, end: int) -> Run | None:
+        """A run that keeps a control from the front (0) or from the back (-1)."""
+        for qubit in self.gates[index].qubits:
+            run = self.on[qubit][end]
+            if index not in run.members:
+                return run
+        return None
+
     def _remove(self, index: int, end: int) -> Gate:
         gate = self.gates.pop(index)
         for qubit in gate.qubits:
@@ -99,3 +113,8 @@ class Runs:
             if not runs[end].members:
                 del runs[end]
         return gate
+
+
+@lru_cache(maxsize=CACHED_GATES)
+def _either_way(control: Gate) -> frozenset[tuple[int, str]]:
+    return frozenset(operands(control))

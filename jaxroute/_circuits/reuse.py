@@ -1,0 +1,209 @@
+"""Let a qubit whose last gate is a measurement hand its site to one that has not been used yet."""
+
+from bisect import bisect_right, insort
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from jaxroute._circuits.decomposition import REUSED
+from jaxroute._circuits.steps import Circuit, Loop, Step
+
+ADDED = -1  # in place of the index of a step that the source does not have
+# A qubit takes over a site if that delays it by no more than this many gates on several qubits. Without some slack,
+# qubits that follow each other closely would take turns on two sites for the sake of a beat.
+SLACK = 1
+
+
+class Reuse(NamedTuple):
+    source: Circuit
+    circuit: Circuit  # on the sites
+    origins: list[int]  # for each step of `circuit`, its index in `source`
+    fresh: list[int]  # the source's qubits that took over a site, and so start in |0>
+    retired: list[int]  # and those that handed one on
+
+
+class _Life(NamedTuple):
+    """The range of steps in which a qubit needs its site."""
+
+    start: int
+    stop: int
+    is_reset: bool  # by its first gate
+    is_measured: bool  # by its last
+
+
+def with_reused_qubits(circuit: Circuit) -> Circuit:
+    """The whole circuit on fewer qubits, if it allows that. It is not for a part, whose qubits may carry a state."""
+    return reuse_qubits(circuit).circuit
+
+
+def qubits_with_reuse(circuit: Circuit) -> int:
+    if not any(life.is_measured for life in _lives(circuit.steps, circuit.loops).values()):
+        return circuit.qubits
+    steps, _, loops = _with_short_lives(circuit)
+    return len(set(_sites(steps, _lives(steps, loops), circuit.qubits)))
+
+
+def reuse_qubits(circuit: Circuit) -> Reuse:
+    steps, origins, loops = _with_short_lives(circuit)
+    lives = _lives(steps, loops)
+    sites = _sites(steps, lives, circuit.qubits)
+    width = len(set(sites))
+    if width == circuit.qubits:
+        return Reuse(circuit, circuit, list(range(len(circuit.steps))), [], [])
+
+    tenants: dict[int, list[int]] = defaultdict(list)  # of each site, in order of time
+    for qubit in sorted(lives, key=lambda qubit: lives[qubit].start):
+        tenants[sites[qubit]].append(qubit)
+    fresh = sorted(qubit for qubits in tenants.values() for qubit in qubits[1:])
+    retired = sorted(qubit for qubits in tenants.values() for qubit in qubits[:-1])
+    resets: dict[int, list[Step]] = defaultdict(list)  # by the step that they precede
+    for qubit in fresh:
+        if not lives[qubit].is_reset:
+            resets[lives[qubit].start].append(Step("reset", (sites[qubit],), origin=REUSED))
+
+    moved: list[Step] = []
+    moved_origins: list[int] = []
+    for index, step in enumerate(steps):
+        moved += [*resets.get(index, ()), _on_sites(step, index, sites, lives)]
+        moved_origins += [ADDED] * len(resets.get(index, ())) + [origins[index]]
+    result = circuit._replace(
+        qubits=width,
+        steps=moved,
+        notes=replace(circuit.notes, added=0, sites=tuple(sites)),
+        loops=_around_resets(loops, resets, len(steps)),
+    )
+    return Reuse(circuit, result, moved_origins, fresh, retired)
+
+
+def _on_sites(step: Step, index: int, sites: list[int], lives: dict[int, _Life]) -> Step:
+    qubits: Sequence[int] = step.qubits
+    if step.name == "barrier":
+        qubits = [qubit for qubit in qubits if qubit in lives and lives[qubit].start <= index < lives[qubit].stop]
+    return step._replace(qubits=tuple([sites[qubit] for qubit in qubits]))
+
+
+def _around_resets(loops: Sequence[Loop], resets: dict[int, list[Step]], length: int) -> tuple[Loop, ...]:
+    """A qubit that needs a reset lives through all the loops that use it, so no reset falls inside a loop."""
+    if not loops:
+        return ()
+    before = list(accumulate(len(resets.get(index, ())) for index in range(length)))
+    return tuple(
+        loop._replace(start=loop.start + before[loop.start], stop=loop.stop + before[loop.stop - 1]) for loop in loops
+    )
+
+
+def _lives(steps: Sequence[Step], loops: Sequence[Loop]) -> dict[int, _Life]:
+    """Of the qubits that have gates."""
+    first: dict[int, int] = {}
+    last: dict[int, int] = {}
+    for index, step in enumerate(steps):
+        if step.name != "barrier":
+            for qubit in step.qubits:
+                first.setdefault(qubit, index)
+                last[qubit] = index
+    lives = {}
+    for qubit, start in first.items():
+        life = _Life(start, last[qubit] + 1, _is_sure(steps[start], "reset"), _is_sure(steps[last[qubit]], "measure"))
+        for loop in reversed(loops):  # the inner before the outer
+            life = _through_loop(life, loop)
+        lives[qubit] = life
+    return lives
+
+
+def _is_sure(step: Step, name: str) -> bool:
+    return step.name == name and step.guard is None
+
+
+def _through_loop(life: _Life, loop: Loop) -> _Life:
+    """A qubit that a loop uses is needed in all of it, unless each round resets it first and measures it last."""
+    if life.stop <= loop.start or loop.stop <= life.start:
+        return life
+    if loop.start <= life.start and life.stop <= loop.stop and life.is_reset and life.is_measured:
+        return life
+    return life._replace(start=min(life.start, loop.start), stop=max(life.stop, loop.stop))
+
+
+def _sites(steps: Sequence[Step], lives: dict[int, _Life], qubits: int) -> list[int]:
+    """Each qubit takes the site that was vacated last before it is needed, or else a new one.
+
+    Time is the depth in gates on several qubits. Since no qubit waits long for a site, that depth barely grows.
+    """
+    ends, needed = _depths(steps)
+    by_start = sorted(lives, key=lambda qubit: lives[qubit].start)
+    leaving = sorted((qubit for qubit in lives if lives[qubit].is_measured), key=lambda qubit: -lives[qubit].stop)
+    founders = list(range(qubits))  # the first qubit on the site of each
+    vacant: list[tuple[int, int]] = []  # sorted: the depth from which a site is free, and its founder
+    for qubit in by_start:
+        while leaving and lives[leaving[-1]].stop <= lives[qubit].start:
+            left = leaving.pop()
+            insort(vacant, (ends[left], founders[left]))
+        if suitable := bisect_right(vacant, (needed.get(qubit, 0) + SLACK, qubits)):
+            _, founders[qubit] = vacant.pop(suitable - 1)
+    numbers = {founder: number for number, founder in enumerate(sorted(set(founders)))}
+    return [numbers[founder] for founder in founders]
+
+
+def _depths(steps: Sequence[Step]) -> tuple[dict[int, int], dict[int, int]]:
+    """For each qubit, the depth at which its last gate on several qubits ends, and that at which the first starts."""
+    ends: dict[int, int] = defaultdict(int)
+    needed: dict[int, int] = {}
+    for step in steps:
+        if len(step.qubits) > 1 and step.name != "barrier":
+            start = max(map(ends.__getitem__, step.qubits))
+            for qubit in step.qubits:
+                needed.setdefault(qubit, start)
+                ends[qubit] = start + 1
+    return ends, needed
+
+
+def _with_short_lives(circuit: Circuit) -> tuple[list[Step], list[int], list[Loop]]:
+    """The steps in an order in which qubits start late and end early, the index that each had, and the loops.
+
+    Authors tend to prepare all qubits at the top, and to measure them all at the bottom. No step passes the edge of a
+    loop.
+    """
+    steps = circuit.steps
+    edges = sorted({0, len(steps), *(edge for loop in circuit.loops for edge in (loop.start, loop.stop))})
+    uses = Counter(bit for step in steps for bit in _bits(step))
+    ordered: list[tuple[int, Step]] = []
+    new_edges = {0: 0}
+    for start, stop in pairwise(edges):
+        part = _delayed(list(enumerate(steps[start:stop], start)), Counter())
+        ordered += _delayed(part[::-1], uses)[::-1]
+        new_edges[stop] = len(ordered)
+    loops = [loop._replace(start=new_edges[loop.start], stop=new_edges[loop.stop]) for loop in circuit.loops]
+    return [step for _, step in ordered], [index for index, _ in ordered], loops
+
+
+def _bits(step: Step) -> Iterator[int]:
+    yield from (literal >> 1 for literal in step.literals)
+    if step.bit is not None:
+        yield step.bit
+
+
+def _delayed(steps: list[tuple[int, Step]], uses: Counter[int]) -> list[tuple[int, Step]]:
+    """Hold back each qubit's first gates, for as long as they concern nothing else. Each step comes with its index.
+
+    A measurement is such a gate if `uses` says that no other step names its bit.
+    """
+    result = []
+    held: dict[int, list[tuple[int, Step]]] = defaultdict(list)
+    started: set[int] = set()
+    for index, step in steps:
+        if started.issuperset(step.qubits):
+            result.append((index, step))
+        elif step.name == "barrier":  # it only keeps gates from merging, which it can do on each qubit apart
+            for qubit in step.qubits:
+                (result if qubit in started else held[qubit]).append((index, step._replace(qubits=(qubit,))))
+        elif len(step.qubits) == 1 and step.guard is None and (step.bit is None or uses[step.bit] == 1):
+            held[step.qubits[0]].append((index, step))
+        else:
+            for qubit in step.qubits:
+                result += held.pop(qubit, ())
+            started.update(step.qubits)
+            result.append((index, step))
+    for rest in held.values():
+        result += rest
+    return result
