@@ -67,7 +67,7 @@ def settle(routing: Routing, progress: Progress, magic_lifetime: int | None = No
     subpaths, steps = _cut_at_forks(routing, magic_lifetime)
     task_offsets = paths.offsets[_task_bounds(paths)]
     longest_task = int(np.diff(task_offsets).max())
-    room = bucket(max(longest_task, LONG_BLOCK if len(placed.tasks) > USUAL_TASKS else 0))
+    room = _room(placed, longest_task)
     with on_cpu():
         ceilings = jax.device_put(np.full(bucket(placed.free.size), routing.beats, np.int32))
         stop = len(paths.cells)
@@ -79,6 +79,21 @@ def settle(routing: Routing, progress: Progress, magic_lifetime: int | None = No
             paths.beats[block] = np.asarray(beats)[: stop - start]
             stop = start
             progress(len(paths.cells) - stop, len(paths.cells))
+
+
+def precompile(placed: PlacedProgram) -> None:
+    """Compile what `settle` will most likely run, so that this can go on while the program is routed."""
+    numbers = np.zeros(_room(placed, 0), np.int32)
+    subpaths = Subpaths(*[numbers] * len(Subpaths._fields))
+    steps = Steps(cells=numbers, pinned=numbers != 0, ends_path=numbers != 0)
+    with on_cpu():
+        ceilings = jax.device_put(np.zeros(bucket(placed.free.size), np.int32))
+        raise_subpaths.compile(ceilings, numbers, subpaths, steps, np.int32(0))
+
+
+def _room(placed: PlacedProgram, longest_task: int) -> int:
+    """The steps that one call of the kernel takes."""
+    return bucket(max(longest_task, LONG_BLOCK if len(placed.tasks) > USUAL_TASKS else 0))
 
 
 def _padded(
