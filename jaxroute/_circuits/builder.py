@@ -22,6 +22,7 @@ from jaxroute._model.limits import MAX_QUBITS
 _NEAR = 1e-5  # an angle this close to a multiple of pi/4 was probably rounded when it was written
 _EXPANDED_AT_ONCE = 256  # gates
 _EXPANDED_IF_OPEN_ENDED = 4
+_WORTH_A_LOOP = 8  # gates in a definition whose uses in a row become a loop
 _LONG_LOOP = 1 << 17  # the work after which a loop's mean round is taken to be typical
 _SETTLING_ROUNDS = 3  # a loop's first rounds may differ from the rest, which are then alike
 
@@ -32,6 +33,7 @@ class _Use(NamedTuple):
     origin: str
     guard: Literal | None
     place: int
+    repeats: int = 1
 
 
 class _Begin(NamedTuple):
@@ -60,6 +62,7 @@ class Builder:
         self._ancillas = 0
         self._has_waiting = False
         self._has_loops = False
+        self.round_start = 0  # the first step of the latest round of a loop
         self._has_mcx = False
         self._work = 0
         self._prepared = 0
@@ -139,6 +142,11 @@ class Builder:
         """A gate on each of `count` sets of qubits. Large uses wait, since later ones may take the circuit too far."""
         size = count * gate.distinct
         waits = size > (_EXPANDED_IF_OPEN_ENDED if self.open_ended else _EXPANDED_AT_ONCE)
+        if count == 1 and size >= _WORTH_A_LOOP:
+            uses = tuple(uses)
+            if self._repeats_last_use(gate, uses):
+                return
+            waits = True
         if self.open_ended and waits:
             self._open_work -= size - 2  # it is not expanded yet, and so takes little time
         self.charge(size, shorten(origin) if gate.distinct > 1 else "this gate")
@@ -149,10 +157,20 @@ class Builder:
         else:
             self._expand(use)
 
+    def _repeats_last_use(self, gate: Unitary, uses: tuple[Qubits, ...]) -> bool:
+        """If the step before is this very use, it is repeated once more."""
+        last = self.steps[-1] if len(self.steps) > self.round_start else None
+        if not isinstance(last, _Use) or (last.gate, last.uses, last.guard) != (gate, uses, self.guard):
+            return False
+        self.charge(1)
+        self.steps[-1] = last._replace(repeats=last.repeats + 1)
+        return True
+
     def _expand(self, use: _Use) -> None:
-        gate, uses, self._origin, self.guard, self.place = use
-        for qubits in uses:
-            self._expander.apply(gate, qubits)
+        gate, uses, self._origin, self.guard, self.place, repeats = use
+        with self.repeated(repeats, use.origin):
+            for qubits in uses:
+                self._expander.apply(gate, qubits)
 
     def _expand_waiting(self) -> None:
         steps, self.steps = self.steps, []
@@ -272,11 +290,17 @@ class Rounds:
         self.reads_index = reads_index
         self._work_before_round = self._builder.work
         self._builder.charge(1, "this loop")
-        self._first_step = len(self._builder.steps)
+        self._first_step = self._builder.round_start = len(self._builder.steps)
         self._error_before = self._builder.notes.error
 
-    def carries_bits(self) -> bool:
-        return carries_bits(step for step in self._builder.steps[self._first_step :] if isinstance(step, Step))
+    def repeat_unless_carrying(self) -> bool:
+        """End a round whose steps the next would repeat. Returns whether it now stands for all that remain."""
+        steps = (step for step in self._builder.steps[self._first_step :] if isinstance(step, Step))
+        if self.remaining > 1 and carries_bits(steps):
+            self.end_round("Each of its rounds reads a bit that the round before has measured. ")
+            return False
+        self.repeat_round()
+        return True
 
     def repeat_round(self) -> None:
         """This round stands for all that remain."""

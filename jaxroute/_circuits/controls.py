@@ -57,8 +57,8 @@ class Expander:
             self._under((), gate, qubits, exact=False)
         elif isinstance(gate, Composite):
             gate = self._entered(gate)
-            with self.repeated(gate.repeats, gate.name):
-                self._apply_all(gate.body, qubits)
+            with self._clean(gate.ancillas) as ancillas, self.repeated(gate.repeats, gate.name):
+                self._apply_all(gate.body, qubits + ancillas)
         elif gate.name == "c3sx":
             self.apply(with_controls_apart(gate), qubits)
         elif gate.name not in ("global_phase", "id"):
@@ -88,7 +88,8 @@ class Expander:
             self._apply_all(opened, own)
             return 0.0
         if isinstance(gate, Composite):
-            return self._sequence(controls, self._entered(gate), qubits, exact)
+            with self._clean(gate.ancillas) as ancillas:
+                return self._sequence(controls, self._entered(gate), qubits + ancillas, exact)
         return self._standard(controls, gate, qubits, exact)
 
     def _sequence(self, controls: Qubits, gate: Composite, qubits: Qubits, exact: bool) -> float:
@@ -152,6 +153,13 @@ class Expander:
         else:
             with self._conjunction(qubits) as held:
                 self.emit(Standard("p", (angle,)), held)
+
+    @contextmanager
+    def _clean(self, count: int) -> Iterator[Qubits]:
+        """So many ancillas in |0>."""
+        self.in_use += count
+        yield tuple(~ancilla for ancilla in range(self.in_use - count, self.in_use))
+        self.in_use -= count
 
     @contextmanager
     def _conjunction(self, controls: Qubits) -> Iterator[Qubits]:

@@ -1,6 +1,7 @@
 """A Qiskit circuit to steps: its loops and branches here, and each of its gates as a tree."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -46,11 +47,20 @@ def _is_basic(instruction: CircuitInstruction) -> bool:
     return instruction.name in ("measure", "reset", "barrier", "delay") and instruction.operation.definition is None
 
 
+def _repeat_key(instruction: CircuitInstruction) -> object:
+    """Equal for uses of one subcircuit on the same wires, and for nothing else. The builder finds repeated gates."""
+    if _is_gate(instruction) or _is_basic(instruction) or instruction.is_control_flow():
+        return object()
+    return id(instruction.operation), instruction.qubits, instruction.clbits
+
+
 def _size(circuit: QuantumCircuit, known: dict[int, tuple[Any, int]], depth: int) -> int:
     """Check what blocks and subcircuits expand to. One that is used many times is opened once."""
     total = len(circuit.data)
+    last_key = None
     for instruction in circuit.data:
         if _is_gate(instruction) or _is_basic(instruction):
+            last_key = None
             continue
         operation = instruction.operation
         if depth >= MAX_DEPTH:
@@ -60,7 +70,9 @@ def _size(circuit: QuantumCircuit, known: dict[int, tuple[Any, int]], depth: int
         if id(operation) not in known:
             bodies = operation.blocks if instruction.is_control_flow() else [definition_of(operation)]
             known[id(operation)] = operation, sum(1 + _size(body, known, depth + 1) for body in bodies)
-        total += known[id(operation)][1]
+        key = _repeat_key(instruction)
+        total += known[id(operation)][1] if key != last_key else 0
+        last_key = key
         if total > MAX_GATES:
             raise too_many_gates(shorten(operation.name))
     return total
@@ -83,7 +95,8 @@ class _Walker:
 
     def add(self, circuit: QuantumCircuit, qubits: Sequence[int], bits: Sequence[int], origin: str) -> None:
         wires = _Wires(dict(zip(circuit.qubits, qubits, strict=True)), dict(zip(circuit.clbits, bits, strict=True)))
-        for instruction in circuit.data:
+        for _, run in groupby(circuit.data, _repeat_key):
+            instruction, *others = run
             on = tuple(wires.qubits[qubit] for qubit in instruction.qubits)
             if _is_gate(instruction):
                 gate = self.converter.tree(instruction)
@@ -92,16 +105,24 @@ class _Walker:
             into = [wires.bits[bit] for bit in instruction.clbits]
             if _is_basic(instruction):
                 self._basic(instruction.name, on, into)
-            elif instruction.is_control_flow() and instruction.name == "for_loop":
+            elif not instruction.is_control_flow():
+                self._subcircuits(instruction.operation, 1 + len(others), on, into, origin)
+            elif instruction.name == "for_loop":
                 self._for(instruction.operation, on, into, origin)
-            elif instruction.is_control_flow():
+            else:
                 outer = self.builder.guard
                 for body, guard in self._blocks(instruction.operation, wires):
                     self.builder.guard = guard
                     self.add(body, on, into, origin)
                 self.builder.guard = outer
-            else:
-                self._subcircuit(instruction.operation, on, into, origin)
+
+    def _subcircuits(self, operation: Any, count: int, qubits: tuple[int, ...], bits: list[int], origin: str) -> None:
+        with self.builder.loop(count, origin or operation.name) as loop:
+            for _ in range(count):
+                loop.begin_round()
+                self._subcircuit(operation, qubits, bits, origin)
+                if loop.repeat_unless_carrying():
+                    break
 
     def _for(self, operation: Any, qubits: tuple[int, ...], bits: list[int], origin: str) -> None:
         values, variable, body = operation.params
@@ -115,10 +136,7 @@ class _Walker:
                 self.add(body.assign_parameters({variable: value}) if is_parameter else body, qubits, bits, origin)
                 if loop.reads_index():
                     loop.end_round(f"Its rounds differ through {shorten(variable.name)}. ")
-                elif loop.carries_bits():
-                    loop.end_round("Each of its rounds reads a bit that the round before has measured. ")
-                else:
-                    loop.repeat_round()
+                elif loop.repeat_unless_carrying():
                     break
 
     def _basic(self, name: str, qubits: tuple[int, ...], bits: list[int]) -> None:

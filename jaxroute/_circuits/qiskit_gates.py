@@ -1,5 +1,6 @@
 """Qiskit's gate objects as trees, with what their decompositions approximate."""
 
+from itertools import groupby
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
@@ -12,14 +13,17 @@ from qiskit.circuit import (
     InverseModifier,
     library,
 )
-from qiskit.quantum_info import Pauli, SparsePauliOp
-from qiskit.synthesis import SuzukiTrotter, synth_permutation_basic
+from qiskit.quantum_info import Pauli
+from qiskit.synthesis import synth_permutation_basic
 
+from jaxroute._circuits.arithmetic import arithmetic
+from jaxroute._circuits.evolution import is_exact, one_step, rotation, terms_of
 from jaxroute._circuits.limits import MAX_DEPTH, MAX_MATRIX_QUBITS, Refusal, too_deep
 from jaxroute._circuits.matrices import decomposed, from_matrix
 from jaxroute._circuits.powers import power
 from jaxroute._circuits.steps import STANDARD
 from jaxroute._circuits.unitaries import (
+    SHORT_REPEAT,
     Composite,
     Part,
     Standard,
@@ -28,6 +32,7 @@ from jaxroute._circuits.unitaries import (
     checked_angle,
     controlled,
     phase,
+    repeated_parts,
 )
 from jaxroute._model.errors import shorten
 
@@ -63,6 +68,7 @@ class Converter:
     def __init__(self, products: bool) -> None:
         self.products = products
         self.known: dict[int, tuple[Any, Unitary]] = {}  # by the identity of the gate, which the entry keeps alive
+        self.bodies: dict[tuple[Any, ...], Composite] = {}  # Qiskit copies gates freely, and copies share a tree
         self.depth = 0
 
     def tree(self, instruction: CircuitInstruction) -> Unitary:
@@ -76,10 +82,16 @@ class Converter:
                 raise too_deep(operation.name)
             self.depth += 1
             try:
-                self.known[id(operation)] = operation, self._converted(operation)
+                self.known[id(operation)] = operation, self._unique(self._converted(operation))
             finally:
                 self.depth -= 1
         return self.known[id(operation)][1]
+
+    def _unique(self, gate: Unitary) -> Unitary:
+        if not isinstance(gate, Composite):
+            return gate
+        key = gate.name, gate.width, gate.body, gate.repeats, gate.error, gate.uncounted
+        return self.bodies.setdefault(key, gate)
 
     def _inner(self, operation: Any) -> Unitary:
         return self.tree(CircuitInstruction(operation))
@@ -92,11 +104,14 @@ class Converter:
             return gate
         if isinstance(operation, library.PermutationGate):
             return self._sequence(synth_permutation_basic(operation.pattern), name)
+        if gate := arithmetic(operation):
+            return gate
         if isinstance(operation, library.PauliEvolutionGate):
             return self._evolution(operation)
         if self.products and operation.__class__.__name__ == "PauliProductRotationGate":
             sign, letters, positions = pauli_letters(operation.pauli())
-            return Composite(name, operation.num_qubits, [_rotation(letters, positions, sign * operation.params[0])])
+            (angle,) = _numbers(name, [sign * operation.params[0]])
+            return Composite(name, operation.num_qubits, rotation(letters, positions, angle, self.products))
         if isinstance(operation, _NUMERICAL):
             return self._numerical(operation)
         if not hasattr(operation, "definition"):  # a Clifford
@@ -109,11 +124,12 @@ class Converter:
 
     def _sequence(self, circuit: QuantumCircuit, name: str, uncounted: str = "") -> Composite:
         positions = {qubit: position for position, qubit in enumerate(circuit.qubits)}
-        body = [
+        parts = [
             (self.tree(inner), tuple(positions[qubit] for qubit in inner.qubits))
             for inner in circuit.data
             if inner.name != "delay"
         ]
+        body = _with_repeats(parts)
         if not getattr(circuit.global_phase, "parameters", ()) and (angle := float(circuit.global_phase)):
             body.append(phase(angle))
         return Composite(name, circuit.num_qubits, body, uncounted=uncounted)
@@ -122,7 +138,8 @@ class Converter:
         """None where the gate's own definition must serve: it may have ancillas, or a phase that its base lacks."""
         count, base = gate.num_ctrl_qubits, gate.base_gate
         targets = gate.num_qubits - count if isinstance(gate, library.MCMTGate) else base.num_qubits
-        if gate.num_qubits < 3 or len(gate.params) != len(base.params) or count + targets != gate.num_qubits:
+        is_small = gate.num_qubits < 3 and len(getattr(gate.definition, "data", ())) <= SHORT_REPEAT
+        if is_small or len(gate.params) != len(base.params) or count + targets != gate.num_qubits:
             return None
         if isinstance(base, library.UGate) and len(base.params) > 3:  # from a CU gate, with its phase
             theta, phi, lam, turn = _numbers(gate.name, base.params)
@@ -131,7 +148,7 @@ class Converter:
             inner = self._inner(base)
         except Unbound:  # binding a parameter reaches the definition, but not always the base
             return None
-        if count < 2 and not inner.has_toffoli:
+        if count < 2 and not inner.has_toffoli and inner.size == inner.distinct:  # a definition would lose the loops
             return None
         if targets != inner.width:
             inner = Composite(base.name, targets, [(inner, (target,)) for target in range(targets)])
@@ -140,14 +157,15 @@ class Converter:
 
     def _evolution(self, gate: library.PauliEvolutionGate) -> Composite:
         _numbers(gate.name, gate.params)
-        exact = isinstance(gate.synthesis, SuzukiTrotter) and _terms_commute(gate.operator)
-        uncounted = "" if exact else f"the error of the product formula that stands for {gate.name!r}"
-        if self.products and isinstance(gate.synthesis, SuzukiTrotter):
-            terms = gate.synthesis.expand(gate)
-            if all(set(letters) <= set("XYZ") for letters, _, _ in terms):
-                body = [_rotation(letters, tuple(positions), angle) for letters, positions, angle in terms]
-                return Composite(gate.name, gate.num_qubits, body, uncounted=uncounted)
-        return self._sequence(gate.definition, gate.name, uncounted)
+        uncounted = "" if is_exact(gate) else f"the error of the product formula that stands for {gate.name!r}"
+        step, count = one_step(gate)
+        if (terms := terms_of(step, self.products)) is None:
+            body = list(self._sequence(step.definition, gate.name).body)
+        else:
+            body = []
+            for letters, positions, angle in terms:
+                body += rotation(letters, tuple(positions), _numbers(gate.name, [angle])[0], self.products)
+        return Composite(gate.name, gate.num_qubits, body, count, uncounted=uncounted)
 
     def _numerical(self, gate: Gate) -> Composite:
         name = gate.name
@@ -176,18 +194,12 @@ def _modified(gate: Unitary, modifiers: list[Any]) -> Unitary:
     return gate
 
 
-def _rotation(letters: str, positions: tuple[int, ...], angle: Any) -> Part:
-    (turn,) = _numbers("pauli_rotation", [angle])
-    return (Standard("pauli_rotation", (turn,), letters), positions) if letters else phase(-turn / 2)
-
-
-def _terms_commute(operator: Any) -> bool:
-    terms = [
-        term if isinstance(term, SparsePauliOp) else SparsePauliOp.from_sparse_observable(term)
-        for term in (operator if isinstance(operator, list) else [operator])
-    ]
-    paulis = SparsePauliOp.sum(terms).paulis
-    return all(paulis.commutes(pauli).all() for pauli in paulis)
+def _with_repeats(parts: list[Part]) -> list[Part]:
+    """Qiskit writes a power as so many uses of one gate in a row."""
+    body: list[Part] = []
+    for (gate, qubits), run in groupby(parts):
+        body += repeated_parts(gate.name, [(gate, qubits)], sum(1 for _ in run))
+    return body
 
 
 def _numbers(name: str, parameters: list[Any]) -> tuple[float, ...]:

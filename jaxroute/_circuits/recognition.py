@@ -50,7 +50,7 @@ class Recognizer:
         """The same unitary as one gate under two or more controls, if it is one and that saves T gates."""
         if gate.width < 3 or gate.width > _WIDEST or gate.repeats > 1 or len(gate.body) < 3:
             return None
-        if gate.size > MAX_GATES:  # it holds a long loop
+        if gate.size > MAX_GATES or gate.has_ancillas:  # it cannot be run on states
             return None
         if any(inner.is_approximate for inner, _ in gate.body):  # their errors are still to be counted
             return None

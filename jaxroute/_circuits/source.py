@@ -9,16 +9,18 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
+from jaxroute._circuits.foreign import foreign_format
 from jaxroute._circuits.limits import MAX_DEPTH, MAX_QASM_BYTES
+from jaxroute._circuits.qasm.comments import without_comments, without_remarks
 from jaxroute._formats.files import FilePath, file_name, label
 from jaxroute._formats.text import read_text
 from jaxroute._model.errors import JaxrouteError, shorten
 
-CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qc")
+_QC_SUFFIXES = (".qc", ".tfc", ".real")
+CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3", *_QC_SUFFIXES)
 _CIRCUIT_CLASSES = {"qiskit": "QuantumCircuit"}
 _BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 _WARNINGS_SHOWN = 5
-_STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
 
 
@@ -27,7 +29,7 @@ class Source(NamedTuple):
 
     name: str
     text: str
-    qc: bool = False  # the .qc format, which keeps its comments, and not OpenQASM
+    qc: bool = False  # the .qc format or one of its kin, which keep their comments, and not OpenQASM
 
     def refuse(self, line: int | None, fault: str) -> JaxrouteError:
         return JaxrouteError(f"{self.name}, line {line}: {fault}" if line else f"{self.name}: {fault}")
@@ -82,13 +84,18 @@ def toolkit_of(source: Any) -> str | None:
 
 
 def is_circuit_file(path: FilePath) -> bool:
-    return file_name(path).lower().endswith(CIRCUIT_SUFFIXES)
+    """True for other toolkits' formats too, so that `read_source` can say what to do with them."""
+    name = file_name(path)
+    return name.lower().endswith(CIRCUIT_SUFFIXES) or foreign_format(name) is not None
 
 
 def read_source(path: FilePath) -> Source:
-    if file_name(path).lower().endswith(".qc"):
+    name = file_name(path)
+    if foreign := foreign_format(name):
+        raise JaxrouteError(f"{label(path)}: this is {foreign.name}, which is not read. {foreign.way_out}")
+    if name.lower().endswith(_QC_SUFFIXES):
         return Source(label(path), read_text(path, MAX_QASM_BYTES), qc=True)
-    return Source(label(path), _Includes().text_of(file_name(path)))
+    return Source(label(path), _Includes().text_of(name))
 
 
 class _Includes:
@@ -97,11 +104,13 @@ class _Includes:
     def __init__(self) -> None:
         self.size = 0
         self.files = 0
+        self.version = 0  # of the main file, once it is read
 
     def text_of(self, path: str) -> str:
         text = read_text(path, MAX_QASM_BYTES)
         self.size += len(text)
-        source = Source(label(path), _STRING_OR_COMMENT.sub(_without_comment, text))
+        self.version = self.version or Source(path, without_comments(text)).version
+        source = Source(label(path), without_remarks(text, self.version))
         if self.size > MAX_QASM_BYTES:
             raise source.refuse(None, f"it takes the circuit over the limit of {MAX_QASM_BYTES >> 20} MiB. Split it.")
         return _INCLUDE.sub(lambda include: self._included(include, source, os.path.dirname(path)), source.text)
@@ -119,9 +128,3 @@ class _Includes:
             raise source.refuse(line, f"cannot find the included {shorten(include[1])}. Put it beside this file.")
         # A carriage return ends a pragma, but is not counted as a line.
         return self.text_of(path).replace("\n", "\r") + "\r" + "\n" * include[0].count("\n")
-
-
-def _without_comment(match: re.Match[str]) -> str:
-    if match[0].startswith("/*") and not match[0][2:].endswith("*/"):
-        return match[0]  # never closed: the parser will say so
-    return match[1] or " " + "\n" * match[0].count("\n")

@@ -23,7 +23,7 @@ CONTROLLED = {
     "crx": "rx", "cry": "ry", "crz": "rz", "cu3": "u3", "cswap": "swap", "ccx": "cx", "ccz": "cz",
 }  # fmt: skip
 _WIDTHS = {name: gate.num_qubits for name, gate in STANDARD.items()}
-_SHORT_REPEAT = 64  # gates. Written out, so few can still cancel against their neighbours under a control.
+SHORT_REPEAT = 64  # gates. Written out, so few can still cancel against their neighbours under a control.
 
 
 class Standard(NamedTuple):
@@ -44,6 +44,10 @@ class Standard(NamedTuple):
     @property
     def depth(self) -> int:
         return 0
+
+    @property
+    def has_ancillas(self) -> bool:
+        return False
 
     @property
     def is_approximate(self) -> bool:
@@ -70,11 +74,22 @@ class Standard(NamedTuple):
 
 
 class Composite:
-    """A sequence of gates, repeated. `error` and `uncounted` say how it differs from the gate that it stands for."""
+    """A sequence of gates, repeated. `error` and `uncounted` say how it differs from the gate that it stands for.
+
+    The body may use `ancillas` positions from `width` on, which it finds and leaves in |0>.
+    """
 
     def __init__(
-        self, name: str, width: int, body: Iterable["Part"], repeats: int = 1, error: float = 0.0, uncounted: str = ""
+        self,
+        name: str,
+        width: int,
+        body: Iterable["Part"],
+        repeats: int = 1,
+        error: float = 0.0,
+        uncounted: str = "",
+        ancillas: int = 0,
     ) -> None:
+        self.ancillas = ancillas
         self.name, self.width, self.body, self.repeats = name, width, tuple(body), repeats
         self.error, self.uncounted = error, uncounted
         self.angles: tuple[float, ...] = ()  # that a file's own gate was called with
@@ -87,11 +102,15 @@ class Composite:
             raise too_deep(name)
 
     def with_body(self, body: Iterable["Part"]) -> "Composite":
-        return Composite(self.name, self.width, body, self.repeats, self.error, self.uncounted)
+        return Composite(self.name, self.width, body, self.repeats, self.error, self.uncounted, self.ancillas)
 
     @cached_property
     def has_toffoli(self) -> bool:
         return any(gate.has_toffoli for gate, _ in self.body)
+
+    @cached_property
+    def has_ancillas(self) -> bool:
+        return bool(self.ancillas) or any(gate.has_ancillas for gate, _ in self.body)
 
     @cached_property
     def is_approximate(self) -> bool:
@@ -139,6 +158,10 @@ class Controlled(NamedTuple):
         return self.width > 2
 
     @property
+    def has_ancillas(self) -> bool:
+        return self.base.has_ancillas
+
+    @property
     def is_approximate(self) -> bool:
         return self.base.is_approximate
 
@@ -171,7 +194,7 @@ def repeated_parts(name: str, body: list[Part], count: int) -> list[Part]:
     """Parts that apply `body` so many times."""
     if count == 1 or not body:
         return body
-    if count * sum(gate.size for gate, _ in body) <= _SHORT_REPEAT:
+    if count * sum(gate.size for gate, _ in body) <= SHORT_REPEAT:
         return body * count
     qubits = sorted({qubit for _, on in body for qubit in on})
     positions = {qubit: position for position, qubit in enumerate(qubits)}
@@ -295,6 +318,13 @@ def _apply(state: np.ndarray, gate: Unitary, axes: list[int]) -> None:
         for axis, value in zip(axes, gate.states, strict=False):
             window[axis] = slice(int(value), int(value) + 1)
         _apply(state[tuple(window)], gate.base, axes[len(gate.states) :])
+    elif isinstance(gate, Composite) and gate.ancillas:
+        wider = np.zeros(state.shape + (2,) * gate.ancillas, complex)
+        clean = (..., *[0] * gate.ancillas)
+        wider[clean] = state
+        plain = Composite(gate.name, gate.width + gate.ancillas, gate.body, gate.repeats)
+        _apply(wider, plain, [*axes, *range(state.ndim, wider.ndim)])
+        state[...] = wider[clean]
     elif isinstance(gate, Composite):
         for _ in range(gate.repeats):
             for inner, qubits in gate.body:

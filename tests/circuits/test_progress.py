@@ -6,7 +6,7 @@ from jaxroute import read_program
 from jaxroute._circuits.source import Source
 from jaxroute._cli import progress
 
-TEXT = "OPENQASM 3; qubit[2] q; rz(0.3) q[0]; for int i in [0:9] t q[1];" + ("cx q[0], q[1];" + " " * 999) * 41
+TEXT = "OPENQASM 3; qubit[2] q; rz(0.3) q[0]; for int i in [0:9] p(i * pi) q[1];" + ("cx q[0], q[1];" + " " * 999) * 41
 
 
 @pytest.mark.parametrize("lower", ["full", "pauli"])

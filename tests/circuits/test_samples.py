@@ -60,3 +60,35 @@ def test_a_division_of_whole_numbers_in_an_angle_is_a_warning():
 def test_the_summary_tells_of_borrowed_qubits_and_the_dearest_gate():
     assert "1 idle qubit(s) borrowed" in summary("mcx_cost")
     assert "100% from ctrl @ x" in summary("mcx_cost")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("empty_body.qasm", "line 6: ';' stands where the body should"),
+        ("short_register.qasm", "line 5: registers of 1 and 3 qubits"),
+        ("other_nwqec.qasm", "line 4: .*NWQEC.*OpenQASM"),
+        ("other_qir.ll", "QIR.*OpenQASM"),
+        ("other_quipper.quipper", "Quipper.*OpenQASM"),
+        ("other_stim.stim", "Stim.*OpenQASM"),
+    ],
+)
+def test_a_sample_is_refused_with_its_cause(name, words):
+    with pytest.raises(JaxrouteError, match=words):
+        read_program(SAMPLES / name)
+
+
+@pytest.mark.parametrize("name", ["a.bc", "a.qasm", "a.in", "a"])
+def test_another_format_is_told_by_its_content_under_any_name(name, tmp_path):
+    (tmp_path / name).write_bytes(b"BC\xc0\xde\x35\x14\0\0")
+    with pytest.raises(JaxrouteError, match=r"QIR bitcode.*OpenQASM"):
+        read_program(tmp_path / name)
+
+
+def test_a_real_file_computes_the_same_as_its_tfc_twin():
+    assert steps(SAMPLES / "other_real.real").steps == steps(SAMPLES / "tfc_suffix.tfc").steps[:2]
+
+
+def test_a_caret_in_an_angle_is_a_warning():
+    with pytest.warns(UserWarning, match=r"line 5: .* write 2\*\*3"):
+        assert read_program(SAMPLES / "caret_angle.qasm").circuit["t_count"] == 0

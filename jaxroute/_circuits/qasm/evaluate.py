@@ -15,6 +15,7 @@ from jaxroute._circuits.qasm.values import (
     cast,
     extended,
     integer_of,
+    is_angle,
     is_measured,
     number_of,
     truth_of,
@@ -80,10 +81,13 @@ class Evaluator:
             self.builder.charge(items // _ITEMS_PER_WORK)
 
     def qubits(self, node: Expression) -> Sequence[int]:
+        return self.operand(node).numbers
+
+    def operand(self, node: Expression) -> Qubits:
         found = self.meaning(node)
         if not isinstance(found, Qubits):
             raise Refusal(f"{shorten(_name_in(node))} is no qubit. Give a qubit or a register of qubits.")
-        return found.numbers
+        return found
 
     def place(self, node: Expression) -> Place:
         found = self.meaning(node)
@@ -130,6 +134,9 @@ class Evaluator:
                 return self.measure(self.qubits(node.qubits))
         raise Refusal("a list in braces stands where one value should. Give one value.")
 
+    def is_defined(self, name: str) -> bool:
+        return name in _CONSTANTS or any(name in scope for scope in self.scopes)
+
     def _named(self, name: str) -> Meaning:
         for scope in self.scopes:
             if name in scope:
@@ -159,7 +166,7 @@ class Evaluator:
         if further and (not isinstance(target, Row) or target.is_register):
             raise Refusal(f"{shorten(name)} has too many indices. Write a set of indices in braces.")
         if isinstance(target, Qubits):
-            return Qubits(self._selected(target.numbers, index, name))
+            return Qubits(self._selected(target.numbers, index, name), isinstance(index, syntax.Range | syntax.Listed))
         if isinstance(target, Row):
             items = self._selected(target.items, index, name)
             items = [self._indexed(item, further, name) for item in items] if further else items
@@ -218,7 +225,7 @@ class Evaluator:
         items = [item for row in rows for item in row]
         if kinds[0] != "array" and len(set(items)) < len(items):
             raise Refusal("'++' joins a register with a part of itself. Join parts that do not overlap.")
-        return Qubits(items) if kinds[0] == "qubit" else Row(items, kinds[0] == "bit")
+        return Qubits(items, is_register=True) if kinds[0] == "qubit" else Row(items, kinds[0] == "bit")
 
     def _chain(self, node: syntax.Chain) -> Value:
         left = self.value(node.first)
@@ -229,6 +236,8 @@ class Evaluator:
             right = self.value(operand)
             if sign in ("==", "!="):
                 left, right = self.comparable(left, right), self.comparable(right, left)
+            if sign == "^":
+                self._check_caret(node, left, right)
             result = operators.binary(sign, left, right, self.tests)
             if sign == "/" and self._wants_real and isinstance(result, int):
                 self._check_division(left, right, result)
@@ -257,6 +266,19 @@ class Evaluator:
             f"Write uint[{value.width}] to say so."
         )
         return value._replace(kind="uint")
+
+    def _check_caret(self, node: syntax.Chain, left: Value, right: Value) -> None:
+        """In version 2 it is a power. That was likely meant within an angle, or after a plain 2 or 10."""
+        if any(isinstance(value, float) for value in (left, right)) and not any(map(is_angle, (left, right))):
+            raise Refusal("'^' is the exclusive or of whole numbers in OpenQASM 3. For a power, write '**'.")
+        before = [node.first, *(operand for _, operand in node.rest)]
+        after_base = any(
+            sign == "^" and operand in (syntax.Constant(2), syntax.Constant(10))
+            for operand, (sign, _) in zip(before, node.rest, strict=False)
+        )
+        if (self._wants_real or after_base) and _is_known_integer(left) and _is_known_integer(right):
+            base, exponent = (shorten(number_of(value, "an operand of '^'")) for value in (left, right))
+            self.warn(f"{base}^{exponent} is an exclusive or in OpenQASM 3. For the power, write {base}**{exponent}.")
 
     def _check_division(self, left: Value, right: Value, result: int) -> None:
         dividend, divisor = number_of(left, "a dividend"), number_of(right, "a divisor")
@@ -294,6 +316,12 @@ class Evaluator:
         if depth or not isinstance(found, Row | Qubits):
             raise Refusal(f"{shorten(_name_in(array))} has no such dimension. Give 'sizeof' an array.")
         return len(found[0])
+
+
+def _is_known_integer(value: Value) -> bool:
+    if isinstance(value, Word):
+        return value.kind in ("int", "uint") and not is_measured(value)
+    return isinstance(value, int) and not isinstance(value, bool)
 
 
 def _as_row(meaning: Meaning) -> tuple[str, Sequence[Any]]:

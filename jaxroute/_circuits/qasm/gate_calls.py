@@ -127,18 +127,19 @@ class Gates:
 
     def broadcast(self, call: syntax.GateCall, gate: Unitary) -> tuple[Iterator[tuple[int, ...]], int]:
         """The qubits of each use, and the number of uses. Registers pair up, and a single qubit joins each pair."""
-        operands = [self.evaluator.qubits(operand) for operand in call.operands]
+        operands = [self.evaluator.operand(operand) for operand in call.operands]
         if call.name == "gphase" and gate.name.endswith("global_phase"):
             operands = operands[: gate.width]  # it may name the qubits that it acts on, which makes no difference
         if len(operands) != gate.width:
             raise Refusal(
                 f"{shorten(label(call))} acts on {gate.width:,} qubit(s), but got {len(operands):,}. Correct it."
             )
-        sizes = {len(operand) for operand in operands} - {1}
+        sizes = {len(operand.numbers) for operand in operands if operand.is_register}
         if len(sizes) > 1:
-            raise Refusal(f"registers of {min(sizes):,} and {max(sizes):,} qubits cannot pair up. Use one size.")
+            way_out = "Use one size, or give the shorter an index." if min(sizes) == 1 else "Use one size."
+            raise Refusal(f"registers of {min(sizes):,} and {max(sizes):,} qubits cannot pair up. {way_out}")
         count = sizes.pop() if sizes else 1
-        return _paired(operands, count, call), count
+        return _paired([operand.numbers for operand in operands], count, call), count
 
 
 def _paired(operands: list[Sequence[int]], count: int, call: syntax.GateCall) -> Iterator[tuple[int, ...]]:

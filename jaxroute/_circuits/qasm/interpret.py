@@ -169,6 +169,8 @@ class Interpreter:
             self._call(call)
         elif isinstance(call, syntax.Call) and call.name in self.gates.visible:
             raise Refusal(f"{shorten(call.name)} is a gate. Write its qubits after the brackets.")
+        elif isinstance(call, syntax.Name) and not self.evaluator.is_defined(call.name):
+            self._gate(syntax.GateCall(node.at, [], call.name, [], []))
         else:
             self.evaluator.meaning(call)
 
@@ -321,7 +323,7 @@ class Interpreter:
     def _argument(self, type_name: syntax.TypeName, node: syntax.Expression) -> Qubits | Row | Value:
         """Qubits and arrays are passed by reference."""
         if type_name.kind == "qubit":
-            return Qubits(self.evaluator.qubits(node))
+            return Qubits(self.evaluator.qubits(node), is_register=type_name.size is not None)
         if type_name.kind != "array":
             return self.evaluator.for_type(node, type_name.kind)
         array = self.evaluator.meaning(node)

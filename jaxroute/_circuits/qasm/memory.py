@@ -79,7 +79,7 @@ class Memory:
             raise Refusal("qubits are declared beside physical ones such as $0. Use one kind.")
         evaluator.declared += 1 if size is None else size
         _check_total(evaluator.declared, "qubits")
-        return Qubits(range(first, evaluator.declared))
+        return Qubits(range(first, evaluator.declared), is_register=size is not None)
 
     def new_place(self, name: str, type_name: syntax.TypeName) -> Place:
         element = self.evaluator.type_of(type_name.element or type_name)

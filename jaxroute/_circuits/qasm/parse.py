@@ -3,14 +3,16 @@
 from collections.abc import Callable
 
 from jaxroute._circuits.qasm import syntax
-from jaxroute._circuits.qasm.parse_expressions import TYPES, ExpressionParser
+from jaxroute._circuits.qasm.parse_expressions import BINARY_OPERATORS, TYPES, ExpressionParser
 from jaxroute._circuits.qasm.syntax import Body, Expression, Statement
 from jaxroute._circuits.qasm.tokens import SyntaxFault
 from jaxroute._model.errors import shorten
 
 _ASSIGNMENTS = frozenset(f"{operator}=" for operator in ("", "+", "-", "*", "/", "%", "**", "&", "|", "^", "<<", ">>"))
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
+_PAULI_BASED = ("t_pauli", "s_pauli", "z_pauli", "m_pauli")
 _GLOBAL_ONLY = ("gate", "opaque", "def", "extern", "qubit", "qreg", "include", "input", "output")
+_EXPRESSION_STARTS = ("(", "-", "!", "~", "true", "false")
 _TOKENS_PER_WORK = 16  # a statement of this length takes about as long to run as a gate
 
 
@@ -43,14 +45,42 @@ class Parser(ExpressionParser):
             raise tokens.fault(f"{tokens.word!r} cannot stand inside a block. Move it to the top level.")
         if reader := self.readers.get(tokens.word):
             return reader(tokens.at)
+        if self.version == 3 and (tokens.kind == "number" or tokens.word in _EXPRESSION_STARTS):
+            return self._expression_statement(tokens.at)
         if tokens.kind != "name" or tokens.word in self.reserved:
             raise tokens.unexpected("a statement")
-        at, name = tokens.at, tokens.take()
+        return self._named(tokens.at, tokens.take())
+
+    def _named(self, at: int, name: str) -> Statement:
+        """A gate's call, an assignment or an expression, all of which may begin with a name."""
+        tokens = self.tokens
+        if name in _PAULI_BASED and tokens.word in ("+", "-"):
+            raise SyntaxFault(
+                at,
+                f"{name!r} belongs to NWQEC's Pauli-based circuits, which are not read. Give the OpenQASM circuit that "
+                "this one was made from, with --lower pauli.",
+            )
         if tokens.word == "[" or tokens.word in _ASSIGNMENTS:
             if self.version == 2 and name == "qubit":
                 raise tokens.fault("'qubit' is not OpenQASM 2. Write qreg, or begin the file with OPENQASM 3;")
-            return self._assignment(at, self.indexed(syntax.Name(name)))
+            target = self.indexed(syntax.Name(name))
+            if self.version == 3 and tokens.kind == "name":  # the brackets held a gate's duration
+                tokens.seek(at)
+                return self._call(at, [], tokens.take())
+            return self._expression_statement(at) if self._continues_expression() else self._assignment(at, target)
+        if name != "nop" and self._continues_expression():
+            return self._expression_statement(at)
         return self._call(at, [], name)
+
+    def _continues_expression(self) -> bool:
+        return self.version == 3 and (self.tokens.word in BINARY_OPERATORS or self.tokens.word == ";")
+
+    def _expression_statement(self, at: int) -> Statement:
+        """Reads the statement again from its start."""
+        self.tokens.seek(at)
+        value = self.expression()
+        self.tokens.expect(";")
+        return syntax.Evaluation(at, value)
 
     def _body(self, kind: str) -> Body:
         """One statement, or several in braces."""
@@ -60,6 +90,10 @@ class Parser(ExpressionParser):
         return body
 
     def _statements(self) -> Body:
+        if self.tokens.word in (";", "pragma", "#pragma") and self.tokens.word in self.readers:
+            raise self.tokens.fault(
+                f"{self.tokens.word!r} stands where the body should, so what follows would always run. Remove it."
+            )
         if not self.tokens.accept("{"):
             return [self._weighed()]
         body = []
@@ -112,6 +146,8 @@ class Parser(ExpressionParser):
             if not self.tokens.text[self.tokens.end : self.tokens.end + 1].isidentifier():
                 raise self.tokens.unexpected("a statement")
             self.tokens.rest_of_line()
+        if self.tokens.word == ";":
+            raise self.tokens.unexpected("a statement")
         return self.statement()
 
     def _calibration(self, at: int) -> Statement:
@@ -135,7 +171,10 @@ class Parser(ExpressionParser):
     def _declaration(self, at: int) -> Statement:
         tokens = self.tokens
         qualifier = tokens.take() if tokens.word in ("const", "input", "output") else ""
-        type_name, name = self.type_name(), self.name()
+        type_name = self.type_name()
+        if tokens.word == "(" and not qualifier:  # a cast
+            return self._expression_statement(at)
+        name = self.name()
         if type_name.kind == "qubit" and qualifier:
             raise SyntaxFault(at, f"a qubit cannot be {qualifier!r}. Remove the word.")
         if tokens.word == "[":
@@ -187,8 +226,10 @@ class Parser(ExpressionParser):
         bracketed = tokens.accept("(")
         arguments = tokens.listed(self.expression, ")") if bracketed else []
         self.real = False
-        if self.version == 3 and name != "gphase" and bracketed and not modifiers and tokens.accept(";"):
-            return syntax.Evaluation(at, syntax.Call(name, arguments))
+        if name != "gphase" and bracketed and not modifiers and self._continues_expression():
+            if tokens.accept(";"):
+                return syntax.Evaluation(at, syntax.Call(name, arguments))
+            return self._expression_statement(at)
         if self.version == 3 and tokens.word == "[":
             self.bracketed("[", "]")  # a duration
         if self.version == 2 and tokens.word == "@":

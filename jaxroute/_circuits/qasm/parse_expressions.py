@@ -18,6 +18,7 @@ _RESERVED_IN_3 = _RESERVED_IN_2 - {"opaque"} | {
 }  # fmt: skip
 _LEVELS = ("++", "||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
 _PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators.split()}
+BINARY_OPERATORS = frozenset((*_PRECEDENCE, "**"))
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3, "s": 1.0, "dt": math.nan}
 
 

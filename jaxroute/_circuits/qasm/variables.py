@@ -16,6 +16,7 @@ NEVER_MEASURED = Word("bit", 1, (UNMEASURED,))
 
 class Qubits(NamedTuple):
     numbers: Sequence[int]
+    is_register: bool = False  # a register of one qubit is no single qubit: it cannot pair up with a longer one
 
 
 class Variable:
