@@ -1,6 +1,8 @@
 """Lower bounds on the beats of any valid schedule, wherever the qubits are placed."""
 
+from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -43,7 +45,20 @@ class Bound(NamedTuple):
         return "congestion" if beats > NEAR_BOUND * self.beats else self.set_by
 
 
+# For each program that is alive, the part of its bound that no layout and no supply changes. An estimate asks for it
+# with many of those, and it takes a pass through the program in Python.
+_known: WeakKeyDictionary[Program, dict[tuple[Timing, bool], Bound]] = WeakKeyDictionary()
+
+
 def lower_bound(program: Program, layout: Layout, timing: Timing, commute: bool = False) -> Bound:
+    known = _known.setdefault(program, {})
+    durations = replace(timing, magic_period=1, magic_success=1.0, magic_seed=0)
+    if (durations, commute) not in known:
+        known[durations, commute] = _bound_without_supply(program, durations, commute)
+    return known[durations, commute]._replace(factory_beats=_supply_beats(program, layout, timing))
+
+
+def _bound_without_supply(program: Program, timing: Timing, commute: bool) -> Bound:
     slots, places = turns(program, commute)
     if program.conditions.values.size or READS_OUT[program.ops].any():
         load, readout_beats = _earliest_ends(program, timing, slots, places)
@@ -51,7 +66,7 @@ def lower_bound(program: Program, layout: Layout, timing: Timing, commute: bool 
         # Two operands of one turn can share a beat, on opposite sides.
         beats = program.durations(timing)[program.operands.owners[slots]] * (places % 2 == 0)
         load, readout_beats = np.bincount(program.operands.values[slots], beats, minlength=1), 0
-    return Bound(int(load.argmax()), int(load.max()), _supply_beats(program, layout, timing), readout_beats)
+    return Bound(int(load.argmax()), int(load.max()), 0, readout_beats)
 
 
 def reachable(cells: np.ndarray, program: Program, layout: Layout) -> np.ndarray:
@@ -110,8 +125,8 @@ def _attempts_needed(states: int, cells: np.ndarray, timing: Timing) -> int:
     block = max(_BLOCK_DRAWS // len(cells), 1)
     for done in range(0, max(MOST_DRAWS // len(cells), 1), block):
         beats = np.arange(done + 1, done + block + 1) * timing.magic_period - 1
-        luck = draw(timing.magic_seed, cells[:, 0], cells[:, 1], beats[:, None])
-        grown = np.cumsum((luck < timing.success_threshold).sum(axis=1))
+        drawn = draw(timing.magic_seed, cells[:, 0], cells[:, 1], beats[:, None])
+        grown = np.cumsum((drawn < timing.success_threshold).sum(axis=1))
         if grown[-1] >= states:
             return done + int(np.searchsorted(grown, states)) + 1
         states -= int(grown[-1])
@@ -123,18 +138,29 @@ def _earliest_ends(program: Program, timing: Timing, slots: np.ndarray, places: 
     place_of = np.zeros(len(program.operands.values), np.int32)
     place_of[slots] = places
     place_in_turn, durations = place_of.tolist(), program.durations(timing).tolist()
-    frame, turn_starts, last_readout = Frame(program), [0] * program.num_qubits, 0
+    frame = Frame(program)
+    left = frame.left
+    turn_starts = [0] * program.num_qubits
+    last_readout = 0
     for instruction in acting_instructions(program):
-        decided = max(frame.known[outcome] for outcome in instruction.outcomes) if instruction.outcomes else None
-        earliest = 0 if decided is None else decided + timing.reaction
-        duration, end, readout_end = durations[instruction.position], 0, 0
-        for slot, qubit in enumerate(instruction.qubits if duration else (), instruction.first_slot):
-            if not place_in_turn[slot]:
-                turn_starts[qubit] = max(frame.left[qubit], earliest)
-            frame.left[qubit] = turn_starts[qubit] + place_in_turn[slot] // 2 + duration
-            end = max(end, turn_starts[qubit] + duration)
+        decided, earliest = None, 0
+        if instruction.outcomes:
+            decided = max(frame.known[outcome] for outcome in instruction.outcomes)
+            earliest = decided + timing.reaction
+
+        end = 0
+        if duration := durations[instruction.position]:
+            for slot, qubit in enumerate(instruction.qubits, instruction.first_slot):
+                if not place_in_turn[slot]:
+                    turn_starts[qubit] = left[qubit] if left[qubit] > earliest else earliest
+                own_end = turn_starts[qubit] + duration  # if it goes first in its turn
+                left[qubit] = own_end + place_in_turn[slot] // 2
+                if own_end > end:
+                    end = own_end
+
+        readout_end = 0
         if MEANINGS[instruction.op].reads_out:
             readout_end = max(end, frame.sign_known(instruction)) + timing.reaction + timing.y_beats
             last_readout = max(last_readout, readout_end)
         frame.apply(instruction, end, decided, readout_end)
-    return np.array(frame.left or [0]), last_readout
+    return np.array(left or [0]), last_readout

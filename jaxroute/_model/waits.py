@@ -4,7 +4,7 @@ The verifier fills in the beats of a schedule, and the lower bound the earliest 
 outcomes do not matter here, only when they are known.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -77,16 +77,32 @@ def _frame_bits(program: Program) -> Ragged:
     return Ragged((2 * operands.values[:, None] + (0, 1))[has], offsets_of(has.sum(axis=1))[operands.offsets])
 
 
-class Parity(NamedTuple):
+class Parity:
     """What a bit of the frame, or a sum of such bits, depends on.
 
     A readout that enters twice cancels, so readouts are kept apart, each as `end * MAX_INSTRUCTIONS + index`.
     To keep the sets small, early ones are forgotten: `readouts` is exact only above `forgotten`.
     """
 
-    known: int = 0  # the beat from which all that cannot cancel is known
-    readouts: frozenset[int] = frozenset()
-    forgotten: int = 0
+    __slots__ = ("forgotten", "known", "readouts")
+
+    def __init__(self, known: int = 0, readouts: Iterable[int] = ()) -> None:
+        self.known = known  # the beat from which all that cannot cancel is known
+        self.readouts = set(readouts)
+        self.forgotten = 0
+
+    def add(self, other: "Parity") -> None:
+        # This runs for every operand of a program, and a comparison is several times as quick as `max`.
+        if other.known > self.known:
+            self.known = other.known
+        if other.forgotten > self.forgotten:
+            self.forgotten = other.forgotten
+        self.readouts ^= other.readouts
+
+    def keep_latest(self, count: int) -> None:
+        ordered = sorted(self.readouts)
+        self.readouts = set(ordered[-count:])
+        self.forgotten = max(self.forgotten, ordered[-count - 1])
 
 
 class Frame:
@@ -98,7 +114,7 @@ class Frame:
 
     def __init__(self, program: Program, tracked: int = TRACKED_READOUTS, cautious: bool = False) -> None:
         self._tracked, self._cautious = tracked, cautious
-        self._bits = [Parity()] * (2 * program.num_qubits)
+        self._bits = [Parity() for _ in range(2 * program.num_qubits)]
         self._factory_known = 0  # when the state of the last magic instruction can be read
         self.left = [0] * program.num_qubits  # when instructions have left each qubit; the caller keeps it up
         self.known = [0] * len(program)  # of each outcome
@@ -112,7 +128,7 @@ class Frame:
         meaning, qubits, bits = MEANINGS[instruction.op], instruction.qubits, instruction.bits
         match meaning.effect:
             case Effect.ROTATE:
-                self._add(bits, Parity(end, frozenset([readout_end * MAX_INSTRUCTIONS + instruction.position])))
+                self._add(bits, Parity(end, [readout_end * MAX_INSTRUCTIONS + instruction.position]))
                 return
             case Effect.MEASURE:
                 read = end or (self.left[qubits[0]] if qubits else self._factory_known)
@@ -128,14 +144,14 @@ class Frame:
             case Effect.PREPARE | Effect.MOVE:
                 self._replace(qubits[0], [Parity(), Parity()], decided)
             case Effect.PAULI:
-                self._add(bits, Parity(decided or 0))
+                self._delay(bits, decided or 0)
             case Effect.ASSUME | Effect.RECALL:
                 pass
             case _:
                 name = instruction.op.name
                 raise JaxrouteError(f"it is not known what {name} does to the Pauli frame, so it cannot be checked.")
         if meaning.joins and len(qubits) + meaning.magic > 1:  # a path leaves a correction on each operand
-            self._add(bits, Parity(end))
+            self._delay(bits, end)
         if meaning.magic:
             self._factory_known = end
 
@@ -158,29 +174,29 @@ class Frame:
         return parity if decided is None else Parity(max(self._latest(parity), decided))
 
     def _flips(self, bits: list[int]) -> Parity:
-        """Whether the frame anticommutes with the product of these bits."""
+        """Whether the frame anticommutes with the product of these bits. The result is only to be read."""
         if len(bits) == 1:
             return self._bits[bits[0] ^ 1]
-        known, readouts, forgotten = Parity()
+        total = Parity()
         for bit in bits:
-            other = self._bits[bit ^ 1]
-            known, readouts = max(known, other.known), readouts ^ other.readouts
-            forgotten = max(forgotten, other.forgotten)
-        return Parity(known, readouts, forgotten)
+            total.add(self._bits[bit ^ 1])
+        return total
 
     def _add(self, bits: list[int], parity: Parity) -> None:
         for bit in bits:
-            known, readouts, forgotten = self._bits[bit]
-            forgotten = max(forgotten, parity.forgotten)
-            if parity.readouts:
-                readouts ^= parity.readouts
-            if len(readouts) > 2 * self._tracked:
-                ordered = sorted(readouts)
-                readouts, forgotten = frozenset(ordered[-self._tracked :]), max(forgotten, ordered[-self._tracked - 1])
-            self._bits[bit] = Parity(max(known, parity.known), readouts, forgotten)
+            own = self._bits[bit]
+            own.add(parity)
+            if len(own.readouts) > 2 * self._tracked:
+                own.keep_latest(self._tracked)
+
+    def _delay(self, bits: list[int], beat: int) -> None:
+        """Add a correction that never cancels, and is known from a beat."""
+        for bit in bits:
+            if self._bits[bit].known < beat:
+                self._bits[bit].known = beat
 
     def _latest(self, parity: Parity) -> int:
-        last = max(parity.readouts, default=0)
+        last = max(parity.readouts) if parity.readouts else 0
         if last <= parity.forgotten:
             last = parity.forgotten if self._cautious else 0
         return max(parity.known, last // MAX_INSTRUCTIONS)
