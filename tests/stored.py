@@ -3,13 +3,18 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from written import step, written
 
-from jaxroute import ExponentialWeights, Layout, Program, TableWeights
+from jaxroute import ExponentialWeights, Layout, Program, StagedSchedule, TableWeights
 from jaxroute._formats.config import read_config, read_grid
 from jaxroute._formats.plane import read_layout, read_placement
 from jaxroute._formats.program import read_instructions
 from jaxroute._formats.schedule import load_schedule
+from jaxroute._model.instructions import Op
+from jaxroute._model.order import Repeat
+from jaxroute._model.ragged import Ragged
+from jaxroute._model.stages import Stage
 
 SAMPLES = Path(__file__).parent / "formats" / "samples"
 
@@ -79,6 +84,48 @@ SCHEDULE_2 = written(
     magic_success=0.5,
     magic_seed=2,
 )
+SCHEDULE_3 = written(
+    "Q.Q",
+    step("MEAS_ZZ 0 1", [(0, 0, 0), (0, 2, 0)]),
+    step("ASSUME 0 1", when=[0]),
+    step("MEAS_ZZ 0 1", [(0, 0, 2), (0, 2, 2)]),
+)
+
+
+def _round(seed, beat):
+    schedule = written(
+        "Q.Q.F .....",
+        step("MEAS_Z 0"),
+        step("MAGIC_MZZ 1", [(0, 2, beat), (0, 4, beat)], when=[0], grown=0),
+        **_RANDOM_STATES | {"magic_seed": seed},
+    )
+    recall = {"ops": np.array([Op.RECALL, Op.MAGIC_MZZ], np.int8), "operands": Ragged.from_rows([[], [1]])}
+    return replace(schedule, program=replace(schedule.program, **recall, bases=np.zeros(0), recalled=(7,)))
+
+
+_RANDOM_STATES = {"reaction": 2, "magic_success": 0.99}
+_FIRST = written("Q.Q.F .....", step("MEAS_ZZ 0 1", [(0, 0, 0), (0, 2, 0)]), **_RANDOM_STATES)
+_LAST = written("Q.Q.F .....", step("MEAS_ZZ 0 1", [(0, 0, 0), (0, 2, 0)]), frame="H 0", **_RANDOM_STATES)
+STAGED = StagedSchedule(
+    "walk",
+    (
+        Stage("prepare", 1, (replace(_FIRST, program=replace(_FIRST.program, kept={7: 1})),)),
+        Stage("step", 10**18, (_round(1, 2), _round(2, 3))),
+        Stage("readout", 1, (_LAST,)),
+    ),
+    Repeat((0, Repeat((1,), 10**18), 2)),
+    beats=1 + 35 * 10**17 + 1 + 2 * (10**18 + 1),
+)
+
+
+def with_stage(index, sample=0, **changes):
+    """STAGED, with other fields in one schedule."""
+    stages = list(STAGED.stages)
+    schedules = list(stages[index].schedules)
+    fields = schedules[sample].__dataclass_fields__
+    schedules[sample] = replace(schedules[sample], **{key: changes[key] for key in fields if key in changes})
+    stages[index] = replace(stages[index], schedules=tuple(schedules))
+    return replace(STAGED, stages=tuple(stages))
 
 
 def _config_with_bare_names(path):
@@ -100,4 +147,8 @@ READERS = {
     "schedule.npz": (load_schedule, SCHEDULE),
     "schedule-2.json": (load_schedule, SCHEDULE_2),
     "schedule-2.npz": (load_schedule, SCHEDULE_2),
+    "schedule-3.json": (load_schedule, SCHEDULE_3),
+    "schedule-3.npz": (load_schedule, SCHEDULE_3),
+    "stages.json": (load_schedule, STAGED),
+    "stages.npz": (load_schedule, STAGED),
 }

@@ -17,6 +17,10 @@ RULES = {
     6: "trees",
     7: "reaction time",
     8: "readouts",
+    9: "one machine",
+    10: "closed frames",
+    11: "recalled outcomes",
+    12: "independent samples",
 }
 
 

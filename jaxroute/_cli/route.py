@@ -3,16 +3,19 @@
 import json
 import time
 from contextlib import nullcontext
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from jaxroute._cli import flags
+from jaxroute._cli.cluster import Cores, Scheduler, workers_of
 from jaxroute._cli.console import say, warn
 from jaxroute._cli.outputs import check_outputs, dash_for_standard_output, is_standard_output
 from jaxroute._cli.progress import show_progress
+from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import resolve_options
-from jaxroute._model.resources import CYCLE_TIME, ERROR_RATE, FAILURE_BUDGET, check_machine, estimate_resources
+from jaxroute._model.resources import CYCLE_TIME, ERROR_RATE, FAILURE_BUDGET, check_machine, resources_of
+from jaxroute._model.threads import using_cores
 
 Source = Annotated[str, typer.Argument(metavar="INPUT", help="A .in program, or a .qasm or .qc circuit.")]
 Output = Annotated[
@@ -75,6 +78,8 @@ def route(
     reuse_qubits: flags.ReuseQubits = None,
     stages: flags.Stages = None,
     repeat: flags.Repeat = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
     error_rate: ErrorRate = None,
     cycle_time: CycleTime = None,
     failure_budget: FailureBudget = None,
@@ -86,11 +91,11 @@ def route(
     \b
     Example:
       jaxroute route select.in -o schedule.json
+      jaxroute route step.qasm --repeat 1000000 --lower frame
       jaxroute route adder.qasm --preset best --magic-period 3 --error-rate 1e-3
     """
     from jaxroute import _api
     from jaxroute._cli.summary import figures, summary
-    from jaxroute._formats.plane import write_placement
 
     options = flags.routing_options(ctx.params)
     machine = {"error_rate": error_rate, "cycle_time": cycle_time, "failure_budget": failure_budget}
@@ -100,22 +105,46 @@ def route(
     check_outputs([output, save_placement], [source, config, *flags.option_files(options)])
     report = warn if is_standard_output(output) or is_standard_output(save_placement) else say
 
+    run = _api.figures_of if output is None else _api.route
     started = time.perf_counter()
-    with show_progress("routing") as progress:
-        schedule = (_api.figures_of if output is None else _api.route)(source, progress=progress, **options)
+    with using_cores(cores), workers_of(scheduler) as executor, show_progress("routing") as progress:
+        schedule = run(source, progress=progress, executor=executor, **options)
     seconds = time.perf_counter() - started
 
-    resources = estimate_resources(schedule, **asked) if asked else None
-    if output is not None:
-        # A bar would be drawn across a schedule that goes to the terminal.
-        with nullcontext() if is_standard_output(output) else show_progress("saving"):
-            schedule.save(output)
-    if save_placement is not None:
-        write_placement(schedule.placement, save_placement)
+    # Whatever fails from here on, the figures of the finished routing are printed before the error.
+    resources = None
+    failures = _saved(schedule, output, save_placement)
+    try:
+        if asked:
+            resources = resources_of(schedule.beats, schedule.active_volume, schedule.layout.live_cells, **asked)
+    except JaxrouteError as error:
+        failures.append(error)
 
     used = resolve_options(options)
     if as_json:
-        run = {"method": used.method, "preset": used.preset, "seconds": round(seconds, 3)}
-        report(json.dumps(figures(schedule, resources) | run))
+        about = {"method": used.method, "preset": used.preset, "seconds": round(seconds, 3)}
+        report(json.dumps(figures(schedule, resources) | about))
     else:
         report(*summary(schedule, resources, {"routed in": f"{seconds:.2f} s by {used.method}, preset {used.preset}"}))
+    if failures:
+        raise failures[0]
+
+
+def _saved(schedule: Any, output: str | None, placement_output: str | None) -> list[JaxrouteError]:
+    """Write the files that are named. Returns the refusals of those that could not be written."""
+    from jaxroute._formats.plane import write_placement
+
+    failures = []
+    try:
+        if output is not None:
+            # A bar would be drawn across a schedule that goes to the terminal.
+            with nullcontext() if is_standard_output(output) else show_progress("saving"):
+                schedule.save(output)
+    except JaxrouteError as error:
+        failures.append(error)
+    try:
+        if placement_output is not None:
+            write_placement(schedule.placement, placement_output)
+    except JaxrouteError as error:
+        failures.append(error)
+    return failures

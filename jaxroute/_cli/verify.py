@@ -30,6 +30,7 @@ def verify(
     from jaxroute._cli.summary import count, figures
     from jaxroute._formats.files import label
     from jaxroute._formats.schedule import load_schedule
+    from jaxroute._model.stages import StagedSchedule
 
     try:
         with show_progress("verifying") as progress:
@@ -42,5 +43,6 @@ def verify(
     if as_json:
         say(json.dumps({"valid": True, "checks": checks} | figures(schedule)))
     else:
-        size = f"{count(len(schedule.program), 'instruction')} in {count(schedule.beats, 'beat')}"
+        instructions = schedule.instructions if isinstance(schedule, StagedSchedule) else len(schedule.program)
+        size = f"{count(instructions, 'instruction')} in {count(schedule.beats, 'beat')}"
         say(f"{label(path)} is valid: {size}.", *checks)

@@ -74,6 +74,11 @@ class JsonStream:
             else:
                 yield self.value()
 
+    def positions(self) -> Iterator[int]:
+        """Step through an array. The caller reads each value before asking for the next position."""
+        for position, _ in enumerate(self._entries("[", "]")):
+            yield position
+
     def finish(self) -> None:
         if self.peek():
             raise self._malformed("text goes on after the end", self._at)

@@ -8,6 +8,8 @@ import tokenize
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -23,6 +25,8 @@ from jaxroute._formats.limits import (
     check_count,
 )
 from jaxroute._formats.schedule_parts import (
+    KNOWN_OPS,
+    VERSION,
     VERSION_2_ARRAYS,
     Body,
     assemble,
@@ -31,11 +35,13 @@ from jaxroute._formats.schedule_parts import (
     header_text,
     take_apart,
 )
+from jaxroute._formats.staged import assemble_stages, is_staged, stage_parts, staged_header
 from jaxroute._model.calls import PROCESS_SETTINGS
 from jaxroute._model.errors import JaxrouteError, shorten
-from jaxroute._model.instructions import MEANINGS, OP_NAMES, Basis, Op, Pauli
+from jaxroute._model.instructions import OP_NAMES, Basis, Op, Pauli
 from jaxroute._model.limits import MAX_INSTRUCTIONS, MAX_QUBITS
 from jaxroute._model.schedule import Schedule
+from jaxroute._model.stages import StagedSchedule
 
 SIGNATURE = b"PK\x03\x04"
 
@@ -57,35 +63,75 @@ _DAMAGE = (
 )
 
 
-def write_npz(schedule: Schedule, file: BinaryIO, name: str) -> None:
-    members, body = take_apart(schedule, name)
-    first_version = members["version"] == 1
-    names = [op.name for op in Op if not (first_version and MEANINGS[op].product)]  # products are numbered last
-    header = b"{%b}" % header_text(members | {"op_names": names}, name)
-    check_value_length(name, "the header", len(header), "Save it as .json.")
-    arrays = {key: values for key, values in body._asdict().items() if not (first_version and key in VERSION_2_ARRAYS)}
-    arrays |= zip(_AXES, arrays.pop("points").T, strict=True)
-    narrow: dict[str, Any] = {key: _narrowest(values) for key, values in arrays.items()}
+def write_npz(schedule: Schedule | StagedSchedule, file: BinaryIO, name: str) -> None:
     # zipfile goes back to fill in sizes, which a pipe or a device cannot do.
     packed = io.BytesIO()
-    np.savez(packed, header=np.frombuffer(header, np.uint8), **narrow)
+    with zipfile.ZipFile(packed, "w") as archive:
+        for key, values in _members(schedule, name):
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, _narrowest(values), allow_pickle=False)
     file.write(packed.getbuffer())
 
 
-def read_npz(file: io.BufferedReader, name: str) -> Schedule:
+def _members(schedule: Schedule | StagedSchedule, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    """The arrays of a stage's schedule lie in a folder that has its index as its name."""
+    if not isinstance(schedule, StagedSchedule):
+        header, body = take_apart(schedule, name)
+        yield from _arrays(header, body, header["version"], name).items()
+        return
+    yield "header", _header_array(staged_header(schedule, name), name)
+    yield "placement", schedule.placement
+    for index, (_, header, body, placement) in enumerate(stage_parts(schedule, name)):
+        for key, values in _arrays(header, body, VERSION, name).items():
+            if key != "placement" or placement is not None:
+                yield f"{index}/{key}", values
+
+
+def _arrays(header: dict[str, Any], body: Body, version: int, name: str) -> dict[str, np.ndarray]:
+    names = [op.name for op in Op if op < KNOWN_OPS[version]]
+    arrays = {key: values for key, values in body._asdict().items() if version > 1 or key not in VERSION_2_ARRAYS}
+    arrays |= zip(_AXES, arrays.pop("points").T, strict=True)
+    return {"header": _header_array(header | {"op_names": names}, name)} | arrays
+
+
+def _header_array(header: dict[str, Any], name: str) -> np.ndarray:
+    text = b"{%b}" % header_text(header, name)
+    check_value_length(name, "the header", len(text), "Save it as .json.")
+    return np.frombuffer(text, np.uint8)
+
+
+def read_npz(file: io.BufferedReader, name: str) -> Schedule | StagedSchedule:
     if not file.seekable():
         raise JaxrouteError(f"{name}: an .npz cannot be read from a pipe. Save it to a file first.")
+    with _refusing_damage(name):
+        members = zipfile.ZipFile(file)
+        archive = _Archive(members, name)
+        archive.check_packing(os.fstat(file.fileno()).st_size)
+        header = _read_header(archive, name)
+        check_version(header, name)
+        placement = _read_placement(archive)
+        body = None if is_staged(header) else _read_body(archive, header, header["version"], placement, name)
+    if body is not None:
+        return assemble(header, body, name)
+
+    def part(index: int, place: str) -> tuple[dict[str, Any], Body]:
+        with _refusing_damage(place):
+            folder = _Archive(members, place, f"{index}/")
+            own = _read_header(folder, place)
+            cells = _read_placement(folder) if folder.has("placement") else placement
+            return own, _read_body(folder, own, VERSION, cells, place)
+
+    return assemble_stages(header, sum(key.endswith("/header.npy") for key in members.namelist()), part, name)
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(file) as members:
-            archive = _Archive(members, name)
-            archive.check_packing(os.fstat(file.fileno()).st_size)
-            header = _read_header(archive, name)
-            body = _read_body(archive, header, name)
+        yield
     except _DAMAGE as error:
         raise JaxrouteError(
             f"{name}: the file is cut short or damaged ({shorten(str(error))}). Copy it again, or save it again."
         ) from None
-    return assemble(header, body, name)
 
 
 def _narrowest(values: np.ndarray) -> np.ndarray:
@@ -98,8 +144,19 @@ def _narrowest(values: np.ndarray) -> np.ndarray:
 class _Archive:
     """Reads an array only once its header agrees with the size of its member and with what the caller expects."""
 
-    def __init__(self, members: zipfile.ZipFile, name: str) -> None:
-        self._members, self._name = members, name
+    def __init__(self, members: zipfile.ZipFile, name: str, folder: str = "") -> None:
+        self._members = members
+        self._name = name
+        self._folder = folder
+
+    def has(self, key: str) -> bool:
+        try:
+            return bool(self._info(key))
+        except KeyError:
+            return False
+
+    def _info(self, key: str) -> zipfile.ZipInfo:
+        return self._members.getinfo(f"{self._folder}{key}.npy")
 
     def check_packing(self, file_size: int) -> None:
         unpacked = sum(member.file_size for member in self._members.infolist())
@@ -137,14 +194,14 @@ class _Archive:
         return counts, total
 
     def _open(self, key: str) -> Any:
-        if f"{key}.npy" not in self._members.namelist():
+        if not self.has(key):
             raise JaxrouteError(
                 f"{self._name}: it has no array {key!r}, so it is no schedule. Give a file made by `jaxroute route -o`."
             )
         # zipfile puts no bound on how much the other methods unpack at once.
-        if self._members.getinfo(f"{key}.npy").compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        if self._info(key).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise self._malformed(key, "is compressed by a method that NumPy does not use")
-        return self._members.open(f"{key}.npy")
+        return self._members.open(self._info(key))
 
     def _describe(self, key: str, member: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
         if np.lib.format.read_magic(member) != (1, 0):
@@ -153,7 +210,7 @@ class _Archive:
             shape, by_columns, dtype = np.lib.format.read_array_header_1_0(member)
         if dtype.kind not in "iu" or not shape:
             raise self._malformed(key, "is no array of integers")
-        size = self._members.getinfo(f"{key}.npy").file_size - member.tell()
+        size = self._info(key).file_size - member.tell()
         if min(shape) < 0 or math.prod(shape) * dtype.itemsize != size:
             raise self._malformed(key, f"claims the shape {shorten(shape)} and holds {size:,} bytes")
         return shape, by_columns, dtype
@@ -168,11 +225,14 @@ def _read_header(archive: _Archive, name: str) -> dict[str, Any]:
     stream = JsonStream(iter([text]), f"{name}, header")
     header = {key: stream.value() for key in stream.keys()}  # noqa: SIM118
     stream.finish()
-    check_version(header, name)
     return header
 
 
-def _read_body(archive: _Archive, header: dict[str, Any], name: str) -> Body:
+def _read_placement(archive: _Archive) -> np.ndarray:
+    return archive.read("placement", archive.length("placement", "qubits", MAX_QUBITS), 2).astype(np.int32)
+
+
+def _read_body(archive: _Archive, header: dict[str, Any], version: int, placement: np.ndarray, name: str) -> Body:
     names = header.get("op_names")
     if not isinstance(names, list) or not names or not all(isinstance(op, str) and op in OP_NAMES for op in names):
         raise JaxrouteError(f"{name}: op_names is {shorten(names)}. Give a list of known instructions.")
@@ -183,7 +243,7 @@ def _read_body(archive: _Archive, header: dict[str, Any], name: str) -> Body:
     path_counts, paths = archive.counts("path_counts", instructions, "paths", MAX_OPERANDS)
     point_counts, points = archive.counts("point_counts", paths, "path points", MAX_POINTS)
     further = dict.fromkeys(VERSION_2_ARRAYS, np.zeros(0, np.int8))
-    if header["version"] > 1:
+    if version > 1:
         further = {
             "bases": archive.read("bases", operands, least=0, most=max(Basis)).astype(np.int8),
             "signs": archive.read("signs", instructions, least=-1, most=1).astype(np.int8),
@@ -191,7 +251,7 @@ def _read_body(archive: _Archive, header: dict[str, Any], name: str) -> Body:
             "readouts": archive.read("readouts", instructions).astype(np.int32),
         }
     return Body(
-        placement=archive.read("placement", archive.length("placement", "qubits", MAX_QUBITS), 2).astype(np.int32),
+        placement=placement,
         ops=ops[archive.read("ops", instructions, least=0, most=len(ops) - 1)],
         paulis=archive.read("paulis", instructions, least=0, most=max(Pauli)),
         holds=archive.read("holds", instructions, 3).astype(np.int32),

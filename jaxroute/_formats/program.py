@@ -105,7 +105,7 @@ def _with_directives(program: Program, text: str) -> Program:
 
 def write_program(program: Program, path: FilePath) -> None:
     """Write a `.in` file. A program with conditions or Paulis is refused, since the format cannot hold them."""
-    classical = np.flatnonzero((program.conditions.lengths > 0) | (program.paulis != 0))
+    classical = np.flatnonzero((program.conditions.lengths > 0) | (program.paulis != 0) | (program.ops == Op.RECALL))
     if classical.size:
         raise JaxrouteError(
             f"{program.describe(classical[0])}: it has a condition or a Pauli, which a .in file cannot hold. "

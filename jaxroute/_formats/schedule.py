@@ -9,11 +9,12 @@ from jaxroute._formats.schedule_json import read_json, write_json
 from jaxroute._formats.text import count_ahead, text_blocks
 from jaxroute._model.calls import public
 from jaxroute._model.schedule import Schedule
+from jaxroute._model.stages import StagedSchedule
 
 
 @public
-def load_schedule(path: FilePath) -> Schedule:
-    """Read a schedule saved as JSON or `.npz`. Whether it is valid is for `verify` to say.
+def load_schedule(path: FilePath) -> Schedule | StagedSchedule:
+    """Read a `Schedule` or a `StagedSchedule`, saved as JSON or `.npz`. Whether it is valid is for `verify` to say.
 
     Args:
         path: The file's name. Its content, and not its ending, tells the form.
@@ -31,7 +32,7 @@ def load_schedule(path: FilePath) -> Schedule:
         return read_json(text_blocks(file, label(path), MAX_SCHEDULE_BYTES), label(path))
 
 
-def save_schedule(schedule: Schedule, path: FilePath) -> None:
+def save_schedule(schedule: Schedule | StagedSchedule, path: FilePath) -> None:
     """Write JSON, or the compact form if the name ends in `.npz`. A failure leaves an existing file as it was."""
     write = npz.write_npz if file_name(path).lower().endswith(".npz") else write_json
     with atomic_write(path) as file:

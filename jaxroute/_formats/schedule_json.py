@@ -12,6 +12,7 @@ import numpy as np
 import orjson
 
 from jaxroute._formats.json_stream import JsonStream
+from jaxroute._formats.limits import check_count
 from jaxroute._formats.schedule_parts import (
     HEADER_KEYS,
     Body,
@@ -23,11 +24,13 @@ from jaxroute._formats.schedule_parts import (
     is_whole,
     take_apart,
 )
+from jaxroute._formats.staged import assemble_stages, is_staged, stage_parts, staged_header
 from jaxroute._model.errors import JaxrouteError, naming, shorten, suggest
 from jaxroute._model.instructions import MEANINGS, OP_NAMES, PRODUCT, Basis, Op, Pauli
 from jaxroute._model.limits import MAX_BEATS, MAX_INSTRUCTIONS
 from jaxroute._model.ragged import Ragged
 from jaxroute._model.schedule import NO_BEAT, NO_HOLD, Schedule
+from jaxroute._model.stages import StagedSchedule
 
 _BLOCK_INSTRUCTIONS = 1024
 _USE_NPZ = "Save it as .npz."
@@ -46,16 +49,41 @@ _SHAPES = {
 }
 
 
-def write_json(schedule: Schedule, file: BinaryIO, name: str) -> None:
-    header, _ = take_apart(schedule, name)
-    placement = _text(np.ascontiguousarray(schedule.placement, np.int32))
-    check_value_length(name, '"placement"', len(placement), _USE_NPZ)
-    file.write(b'{%b,\n"placement": %b,\n"instructions": [' % (header_text(header, name), placement))
+def write_json(schedule: Schedule | StagedSchedule, file: BinaryIO, name: str) -> None:
+    if isinstance(schedule, StagedSchedule):
+        _write_stages(schedule, file, name)
+    else:
+        _write_object(schedule, take_apart(schedule, name)[0], schedule.placement, file, name)
+    file.write(b"\n")
+
+
+def _write_stages(staged: StagedSchedule, file: BinaryIO, name: str) -> None:
+    instructions = sum(len(schedule.program) for stage in staged.stages for schedule in stage.schedules)
+    check_count(name, instructions, "instructions in distinct stages", MAX_INSTRUCTIONS, _USE_NPZ)
+    file.write(b'{%b,\n"schedules": [' % _members(staged_header(staged, name), staged.placement, name))
+    for index, (schedule, header, _, placement) in enumerate(stage_parts(staged, name)):
+        file.write(b",\n" if index else b"\n")
+        _write_object(schedule, header, placement, file, name)
+    file.write(b"\n]}")
+
+
+def _members(header: dict[str, Any], placement: np.ndarray | None, name: str) -> bytes:
+    if placement is None:
+        return header_text(header, name)
+    cells = _text(np.ascontiguousarray(placement, np.int32))
+    check_value_length(name, '"placement"', len(cells), _USE_NPZ)
+    return b'%b,\n"placement": %b' % (header_text(header, name), cells)
+
+
+def _write_object(
+    schedule: Schedule, header: dict[str, Any], placement: np.ndarray | None, file: BinaryIO, name: str
+) -> None:
+    file.write(b'{%b,\n"instructions": [' % _members(header, placement, name))
     for start in range(0, len(schedule.program), _BLOCK_INSTRUCTIONS):
         lines = list(map(_text, _entries(schedule, start, start + _BLOCK_INSTRUCTIONS)))
         check_value_length(name, "one instruction", max(map(len, lines)), _USE_NPZ)
         file.write((b",\n" if start else b"\n") + b",\n".join(lines))
-    file.write(b"\n]}\n")
+    file.write(b"\n]}")
 
 
 def _text(value: Any) -> bytes:
@@ -94,35 +122,63 @@ def _entries(schedule: Schedule, start: int, stop: int) -> list[dict[str, Any]]:
     return entries
 
 
-def read_json(blocks: Iterator[str], name: str) -> Schedule:
+def read_json(blocks: Iterator[str], name: str) -> Schedule | StagedSchedule:
     stream = JsonStream(blocks, name)
     if not stream.peek():
         raise JaxrouteError(f"{name}: the file is empty, or cut short at its start. Copy it again, or save it again.")
     if stream.peek() != "{":
         raise JaxrouteError(f"{name}: this is no schedule file. Make one with `jaxroute route PROGRAM -o FILE.json`.")
-    header: dict[str, Any] = {}
-    instructions = None
+    members = _read_members(stream, name)
+    stream.finish()
+    check_version(members, name)
+    if not is_staged(members):
+        return assemble(members, _body(members, parse_placement(members.get("placement"), name), name), name)
+    if not isinstance(members.get("schedules"), list):
+        raise JaxrouteError(f'{name}: "schedules" is missing or is no list. Add it, or save the schedule again.')
+    shared = parse_placement(members.get("placement"), name)
+
+    def part(index: int, place: str) -> tuple[dict[str, Any], Body]:
+        own = members["schedules"][index]
+        return own, _body(own, parse_placement(own["placement"], place) if "placement" in own else shared, place)
+
+    return assemble_stages(members, len(members["schedules"]), part, name)
+
+
+def _read_members(stream: JsonStream, name: str, is_stage: bool = False) -> dict[str, Any]:
+    """The known keys of an object, with its instructions packed into arrays."""
+    members: dict[str, Any] = {}
     for key in stream.keys():  # noqa: SIM118
         if key == "instructions" and stream.peek() == "[":
-            instructions = _read_instructions(stream, header, name)
+            members[key] = _read_instructions(stream, members, name)
+        elif key == "schedules" and stream.peek() == "[" and not is_stage:
+            members[key] = [_read_stage(stream, f"{name}, schedule {index}") for index in stream.positions()]
         elif key in (*HEADER_KEYS, "placement"):
-            header[key] = stream.value()
+            members[key] = stream.value()
         else:
             stream.value()
-    stream.finish()
-    check_version(header, name)
+    return members
+
+
+def _read_stage(stream: JsonStream, place: str) -> dict[str, Any]:
+    if stream.peek() == "{":
+        return _read_members(stream, place, is_stage=True)
+    stream.value()
+    return {}
+
+
+def _body(members: dict[str, Any], placement: np.ndarray, name: str) -> Body:
+    instructions = members.get("instructions")
     if isinstance(instructions, JaxrouteError):
         raise instructions
     if instructions is None:
         raise JaxrouteError(f'{name}: "instructions" is missing or is no list. Add it, or save the schedule again.')
-    schedule = assemble(header, instructions.body(parse_placement(header.get("placement"), name)), name)
     if instructions.unknown:
         warnings.warn(
             f"{name}: {instructions.unknown} instruction(s) of unknown kind, first {instructions.first_unknown}, "
             "take no voxel. They are kept as XOR and not interpreted.",
-            stacklevel=4,
+            stacklevel=5,
         )
-    return schedule
+    return instructions.body(placement)  # type: ignore[no-any-return]
 
 
 def parse_placement(cells: Any, name: str) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxroute._formats.limits import MAX_NESTING, MAX_OPERANDS, MAX_POINTS, MAX_VALUE_LENGTH, check_count
 from jaxroute._model.errors import JaxrouteError, naming, shorten
-from jaxroute._model.instructions import PRODUCT, Basis
+from jaxroute._model.instructions import Basis, Op
 from jaxroute._model.layout import Layout
 from jaxroute._model.limits import MAX_BEATS, MAX_INSTRUCTIONS
 from jaxroute._model.program import Program
@@ -18,8 +18,14 @@ from jaxroute._model.schedule import NO_BEAT, Schedule
 from jaxroute._model.timing import Timing
 
 FORMAT = "jaxroute-schedule"
-VERSION = 2  # a schedule that needs nothing of it is written as version 1
-HEADER_KEYS = ("format", "version", "beats", "runnable", "program", "timing", "layout", "circuit", "commute", "frame")
+VERSION = 3  # each schedule is written as the earliest version that holds it
+HEADER_KEYS = (
+    *("format", "version", "beats", "runnable", "program", "timing", "layout", "circuit", "commute", "frame"),
+    *("recalled", "kept", "stages", "order", "matrix_error"),
+)
+# The instructions that each version knows. Those of a later one are numbered after them.
+KNOWN_OPS = {1: Op.MEAS_PAULI, 2: Op.ASSUME, 3: len(Op)}
+MAX_BIT = 2**53  # which any reader of JSON keeps exact
 VERSION_1_TIMING = ("magic_period", "h_beats", "s_beats", "reaction")
 VERSION_2_ARRAYS = ("bases", "signs", "grown", "readouts")
 
@@ -47,10 +53,13 @@ class Body(NamedTuple):
 def version_of(schedule: Schedule) -> int:
     """The earliest version that holds a schedule."""
     program, timing = schedule.program, schedule.timing
+    last_op = program.ops.max(initial=0)
+    if last_op >= KNOWN_OPS[2] or program.kept:
+        return 3
     needs_more = (
         schedule.commute
         or program.frame
-        or PRODUCT[program.ops].any()
+        or last_op >= KNOWN_OPS[1]
         or len(schedule.layout.cultivators)
         or timing != Timing(**{key: getattr(timing, key) for key in VERSION_1_TIMING})
         or (schedule.grown != NO_BEAT).any()
@@ -59,9 +68,9 @@ def version_of(schedule: Schedule) -> int:
     return 2 if needs_more else 1
 
 
-def take_apart(schedule: Schedule, name: str) -> tuple[dict[str, Any], Body]:
+def take_apart(schedule: Schedule, name: str, version: int = 1) -> tuple[dict[str, Any], Body]:
     """The header and the arrays of a schedule's file. What loading would refuse by a limit is refused now."""
-    program, version = schedule.program, version_of(schedule)
+    program, version = schedule.program, max(version, version_of(schedule))
     header: dict[str, Any] = {"format": FORMAT, "version": version, "beats": int(schedule.beats)}
     if not schedule.runnable:
         header["runnable"] = False
@@ -72,6 +81,10 @@ def take_apart(schedule: Schedule, name: str) -> tuple[dict[str, Any], Body]:
     header["layout"] = schedule.layout.rows
     if program.circuit:
         header["circuit"] = dict(program.circuit)
+    if program.recalled:
+        header["recalled"] = [int(bit) for bit in program.recalled]
+    if program.kept:
+        header["kept"] = [[int(bit), *divmod(int(term), 2)] for bit, term in program.kept.items()]
     body = Body(
         placement=schedule.placement,
         ops=program.ops,
@@ -146,7 +159,8 @@ def assemble(header: dict[str, Any], body: Body, name: str) -> Schedule:
         _check_header(header)
         _check_coordinates(body)
         timing = _timing(header["timing"])
-        layout = Layout(header["layout"])
+        layout = header["layout"] if isinstance(header["layout"], Layout) else Layout(header["layout"])
+        recalled, kept = _bits(header)
     program = Program(
         ops=body.ops.astype(np.int8),
         operands=Ragged(body.qubits.astype(np.int32, copy=False), offsets_of(body.qubit_counts)),
@@ -159,6 +173,8 @@ def assemble(header: dict[str, Any], body: Body, name: str) -> Schedule:
         signs=body.signs,
         frame=header.get("frame") or "",
         commutes=bool(header.get("commute") and header.get("circuit")),
+        recalled=recalled,
+        kept=kept,
     )
     _check_fixed_bases(program, body.bases)
     program.frame_gates()  # refuses a frame that is malformed
@@ -167,7 +183,7 @@ def assemble(header: dict[str, Any], body: Body, name: str) -> Schedule:
         # Faults found above name this file; from here on, messages name the program that was routed.
         program=replace(program, name=origin) if isinstance(origin, str) and origin.isprintable() else program,
         layout=layout,
-        placement=body.placement.astype(np.int32),
+        placement=body.placement.astype(np.int32, copy=False),
         timing=timing,
         beats=int(header["beats"]),
         points=Ragged(body.points.astype(np.int32, copy=False), offsets_of(body.point_counts)),
@@ -178,6 +194,20 @@ def assemble(header: dict[str, Any], body: Body, name: str) -> Schedule:
         grown=body.grown,
         readouts=body.readouts,
     )
+
+
+def _bits(header: dict[str, Any]) -> tuple[tuple[int, ...], dict[int, int]]:
+    """Those that a stage recalls, and those that it keeps."""
+    recalled, kept = header.get("recalled") or [], header.get("kept") or []
+    if not _are_bits(recalled):
+        raise JaxrouteError(f"recalled is {shorten(recalled)}. Give a list of whole numbers from 0.")
+    if type(kept) is not list or not all(_are_bits(one) and len(one) == 3 and one[2] < 2 for one in kept):
+        raise JaxrouteError(f"kept is {shorten(kept)}. Give a list of [bit, index of a measurement, 0 or 1].")
+    return tuple(map(int, recalled)), {int(bit): int(2 * outcome + value) for bit, outcome, value in kept}
+
+
+def _are_bits(values: Any) -> bool:
+    return type(values) is list and all(is_whole(value) and 0 <= value < MAX_BIT for value in values)
 
 
 def _check_fixed_bases(program: Program, given: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """Take instructions out of a program, and put programs and schedules end to end."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +21,12 @@ def synthesis_record(programs: Sequence[Program]) -> dict[str, Any]:
         "error": sum(record.get("error", 0.0) - record.get("matrix_error", 0.0) for record in records),
         "random": any(record.get("random", False) for record in records),
     }
+
+
+def moved_frame(program: Program, move: Callable[[int], int]) -> str:
+    """Its Clifford frame, with `move(q)` in the place of each qubit q."""
+    gates = ([gate, *map(move, qubits)] for gate, qubits in program.frame_gates())
+    return "\n".join(" ".join(map(str, words)) for words in gates)
 
 
 def excerpt(program: Program, rows: np.ndarray, first_bit: int) -> Program:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxroute._model.bound import Bound, lower_bound
 from jaxroute._model.calls import public, public_class
+from jaxroute._model.congestion import congestion_bound
 from jaxroute._model.errors import JaxrouteError, shorten
 from jaxroute._model.instructions import HOLDS
 from jaxroute._model.layout import Layout
@@ -101,6 +102,11 @@ class Schedule:
     def lower_bound(self) -> int:
         """No schedule of this program on this layout has fewer beats."""
         return self.bound.beats
+
+    @cached_property
+    def congestion_bound(self) -> int:
+        """No schedule with this layout and placement has fewer beats, because its paths need that much room."""
+        return congestion_bound(self.program, self.layout, self.placement, self.commute)
 
     @cached_property
     def path_lengths(self) -> np.ndarray:

@@ -303,6 +303,11 @@ class StagedSchedule:
         return self.total(lambda schedule: schedule.lower_bound) + self.seam_beats
 
     @property
+    def congestion_bound(self) -> int:
+        """No schedule with these stages and this placement has fewer beats, because its paths need that much room."""
+        return self.total(lambda schedule: schedule.congestion_bound) + self.seam_beats
+
+    @property
     def limited_by(self) -> str | None:
         """What holds back the stage that takes the most beats."""
         longest = max(self.stages, key=lambda stage: stage.count * stage.beats).schedule
@@ -377,3 +382,8 @@ class StagedSchedule:
         mark = "" if self.runnable else ", runnable=False"
         sizes = f"stages={len(self.stages)}, runs={self.runs}, qubits={self.num_qubits}"
         return f"StagedSchedule({sizes}, beats={self.beats}{mark})"
+
+    def _repr_html_(self) -> str:
+        from jaxroute._pictures.notebook import staged_html
+
+        return staged_html(self)

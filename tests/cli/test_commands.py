@@ -43,7 +43,7 @@ def program(cli):
 def routed(monkeypatch, program):
     """Stands in for the router: notes the options of each call, and gives the schedule that the test sets."""
 
-    def route(source, *, progress, **options):
+    def route(source, *, progress, executor, **options):
         route.calls.append(options)
         progress(1, 4)
         return route.schedule
@@ -113,6 +113,14 @@ def test_an_empty_program_takes_no_beats(cli):
     Path("empty.in").touch()
     figures = json.loads(cli("route", "empty.in", "--json").out)
     assert (figures["beats"], figures["throughput"], figures["limited_by"]) == (0, 0, None)
+
+
+def test_the_figures_are_printed_before_a_failure_to_save(cli, routed):
+    outcome = cli("route", "p.in", "-o", "/dev/full", "--save-placement", "placement.txt")
+    assert outcome.status != 0
+    assert "active volume" in outcome.out
+    assert "/dev/full" in outcome.err
+    assert Path("placement.txt").exists()
 
 
 def test_flags_override_the_config_and_the_config_the_preset(cli, routed):

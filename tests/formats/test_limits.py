@@ -176,4 +176,5 @@ def test_manual_states_every_limit():
         for name, limit in vars(module).items():
             if name.startswith("MAX_"):
                 spellings = (f" {limit:,} ", f" {limit / MIB:g} MiB ", f" {limit / MIB / 1024:g} GiB ")
+                spellings += (f" 10^{len(str(limit)) - 1} ",) if limit > 10**18 else ()
                 assert any(spelling in manual for spelling in spellings), name

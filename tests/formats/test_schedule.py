@@ -146,14 +146,14 @@ def test_file_cut_anywhere_is_said_to_be_cut_short(name, stride, saved):
 
 
 def test_later_version_is_named_whatever_else_has_changed(saved, tmp_path):
-    later = json.loads(altered({"paths": "packed"}, version=3, layout=None))
+    later = json.loads(altered({"paths": "packed"}, version=4, layout=None))
     header = np.frombuffer(json.dumps(later).encode(), np.uint8)
     for path in (
         saved(json.dumps(later), "version-first"),
         saved(json.dumps(later, sort_keys=True), "version-last"),
         altered_npz(tmp_path, header=header, ops=None),
     ):
-        with pytest.raises(JaxrouteError, match=r"version 3, later than version 2.*Upgrade"):
+        with pytest.raises(JaxrouteError, match=r"version 4, later than version 3.*Upgrade"):
             load_schedule(path)
 
 

@@ -1,0 +1,1 @@
+"""Whole algorithms and long programs, planned and routed as stages."""
