@@ -4,22 +4,26 @@ import json
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from jaxroute._model.instructions import PRODUCT, READS_OUT
+from jaxroute._model.instructions import PRODUCT
 from jaxroute._model.progress import Progress, equal_part, tracked
 from jaxroute._model.schedule import Schedule
 from jaxroute._surgery.gadget import Cell, Patch, cells_along
-from jaxroute._surgery.machine import ONE, Kind, Machine, Operation, Value, assemble, values_of
+from jaxroute._surgery.machine import Machine, assemble, values_of
+from jaxroute._surgery.operations import ONE, Kind, Operation, Value
 from jaxroute._surgery.record import circuit_record
 
 
 def machine_lines(schedule: Schedule, notes: list[str], progress: Progress) -> Iterator[str]:
-    machine, clifford = assemble(schedule, equal_part(progress, 0, 2)), schedule.program.frame_gates()
-    timing, writer = schedule.timing, _Writer(schedule, machine)
+    machine = assemble(schedule, equal_part(progress, 0, 2))
+    writer = _Writer(schedule, machine)
+    version = _version(schedule, machine)
+    timing = schedule.timing
     durations = [timing.magic_period, timing.h_beats, timing.s_beats, timing.reaction]
-    extended = bool(clifford or PRODUCT[schedule.program.ops].any() or len(schedule.layout.cultivators))
-    yield f"MACHINE {2 if extended else 1}"
+    if version > 1:
+        durations.append(timing.y_beats)
+    yield f"MACHINE {version}"
     yield "PLANE {} {}".format(*schedule.layout.shape)
-    yield " ".join(map(str, ["TIMING", *durations, *[timing.y_beats] * extended]))
+    yield " ".join(map(str, ["TIMING", *durations]))
     for home in machine.homes:
         yield writer.allocation("QUBIT", home)
     for cell, name in writer.factories.items():
@@ -28,16 +32,25 @@ def machine_lines(schedule: Schedule, notes: list[str], progress: Progress) -> I
     for operation in tracked(machine.in_time_order(), equal_part(progress, 1, 2)):
         for line in writer.lines(operation):
             if operation.beat != beat:
-                yield f"BEAT {(beat := operation.beat)}"
+                beat = operation.beat
+                yield f"BEAT {beat}"
             yield line
     yield f"END {schedule.beats}"
     for qubit, (x, z) in enumerate(zip(machine.frame["X"], machine.frame["Z"], strict=True)):
         yield f"FRAME q{qubit} {_value(x)} {_value(z)}"
-    for gate, qubits in clifford:
+    for gate, qubits in schedule.program.frame_gates():
         yield " ".join(["CLIFFORD", gate, *(f"q{qubit}" for qubit in qubits)])
     for instruction, value in machine.results.items():
         yield f"RESULT {instruction} {_value(value)}"
     yield from _outputs(schedule, machine)
+
+
+def _version(schedule: Schedule, machine: Machine) -> int:
+    """The lowest that has every line that is needed."""
+    if any(operation.kind in (Kind.ASSUME, Kind.RECALL) for operation in machine.operations):
+        return 3
+    program = schedule.program
+    return 2 if program.frame_gates() or PRODUCT[program.ops].any() or len(schedule.layout.cultivators) else 1
 
 
 def _outputs(schedule: Schedule, machine: Machine) -> Iterator[str]:
@@ -55,7 +68,9 @@ class _Writer:
         self.names = {home.cell: f"q{number}" for number, home in enumerate(machine.homes)}
         cells = schedule.layout.factories.tolist()
         self.factories = {(row, column): f"f{number}" for number, (row, column) in enumerate(cells)}
-        self.ancillas, self.states = count(), count()
+        self.rotations = machine.choices.keys()
+        self.ancillas = count()
+        self.states = count()
 
     def allocation(self, kind: str, patch: Patch) -> str:
         return f"ALLOC_{kind} {_location(patch.cell)} {self.names[patch.cell]} {'V' if patch.turned else 'Q'}"
@@ -72,7 +87,7 @@ class _Writer:
     def _magic(self, operation: Operation) -> Iterator[str]:
         """A factory's state needs no line if it is used up in the beat of its merge."""
         (patch,) = operation.patches
-        if patch.cell in self.factories and not READS_OUT[self.schedule.program.ops[operation.instruction]]:
+        if patch.cell in self.factories and operation.instruction not in self.rotations:
             self.names[patch.cell] = self.factories[patch.cell]
         else:
             self.names[patch.cell] = f"m{next(self.states)}"
@@ -88,6 +103,10 @@ class _Writer:
             case Kind.H | Kind.S:
                 row, column, _ = self.schedule.holds[operation.instruction].tolist()
                 return [f"UNIT_{operation.kind.name}", *names, _location((row, column))]
+            case Kind.ASSUME:
+                return ["ASSUME", *names, *map(_value, operation.inputs)]
+            case Kind.RECALL:
+                return ["RECALL", bit]
             case Kind.READOUT:
                 return ["READOUT", *names, *map(_value, operation.inputs), bit]
             case Kind.MEASURE if len(names) == 1:

@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Iterator
 
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.instructions import Op
+from jaxroute._model.instructions import Effect, effects_of
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, equal_part, tracked
 from jaxroute._model.schedule import Schedule
 from jaxroute._surgery.gadget import Cell
-from jaxroute._surgery.machine import ONE, Kind, Operation, Value, assemble
+from jaxroute._surgery.machine import Machine, assemble
+from jaxroute._surgery.operations import ONE, Kind, Operation, Value
 
 
 def stim_lines(schedule: Schedule, notes: list[str], progress: Progress) -> Iterator[str]:
     _refuse_conditions(schedule.program)
-    machine, clifford = assemble(schedule, equal_part(progress, 0, 2)), schedule.program.frame_gates()
+    machine = assemble(schedule, equal_part(progress, 0, 2))
+    clifford = schedule.program.frame_gates()
     if schedule.program.uses_magic:
         notes.append("Stim has no magic state: each is written as the Y eigenstate RY[magic], so T acts as S.")
     if machine.choices:
@@ -21,8 +23,13 @@ def stim_lines(schedule: Schedule, notes: list[str], progress: Progress) -> Iter
     if clifford:
         notes.append("The circuit ends with the Clifford frame, which the schedule leaves in software.")
     operations = machine.in_time_order()
+    kinds = {operation.kind for operation in operations}
+    if Kind.ASSUME in kinds:
+        notes.append("Stim does not postselect: I[assume k=v] marks that the program's outcome k is assumed to be v.")
+    if Kind.RECALL in kinds:
+        notes.append("The outcomes of earlier stages are written as MPAD[recall] 0.")
     patches = [*machine.homes, *(patch for operation in operations for patch in operation.patches)]
-    writer = _Writer(dict.fromkeys(patch.cell for patch in patches))
+    writer = _Writer(schedule.program, machine, dict.fromkeys(patch.cell for patch in patches))
     yield from (f"# {note}" for note in notes)
     for (row, column), qubit in writer.qubits.items():
         yield f"QUBIT_COORDS({row}, {column}) {qubit}"
@@ -43,8 +50,10 @@ def stim_lines(schedule: Schedule, notes: list[str], progress: Progress) -> Iter
 
 
 def _refuse_conditions(program: Program) -> None:
-    terms = program.conditions.lengths
-    if (beyond := terms > (program.ops == Op.XOR)).any():
+    effects = effects_of(program, "exported")
+    allowed = effects == Effect.PAULI  # one outcome for a Pauli, and none for all else
+    beyond = (program.conditions.lengths > allowed) & (effects != Effect.ASSUME)
+    if beyond.any():
         raise JaxrouteError(
             f"{program.describe(beyond.argmax())}: it is conditional, and Stim can condition only a Pauli, on one "
             "outcome. Export to machine instead; for the corrections of T gates, route with --lower frame."
@@ -54,7 +63,9 @@ def _refuse_conditions(program: Program) -> None:
 class _Writer:
     """Stim cannot add measurement records, so a last, scratch qubit turns a parity into a new record."""
 
-    def __init__(self, cells: Iterable[Cell]) -> None:
+    def __init__(self, program: Program, machine: Machine, cells: Iterable[Cell]) -> None:
+        self.program = program
+        self.places = {instruction: place for place, instruction in enumerate(machine.results)}  # of its outcome
         self.qubits = {cell: qubit for qubit, cell in enumerate(cells)}
         self.records: dict[int, int] = {}  # of each bit
         self.measured = 0
@@ -83,6 +94,14 @@ class _Writer:
                 # After the other outcome of its merge, a Y state gives the inverse of S, which is S and a Pauli.
                 yield from self.flips("Z", qubits[0], operation.inputs)
                 yield self.measurement(qubits, "X", operation.bit)
+            case Kind.ASSUME:
+                condition = self.program.conditions[operation.instruction].tolist()
+                tag = " ".join(["assume", *(f"{self.places[term >> 1]}={term & 1}" for term in condition)])
+                yield f"I[{tag}] {' '.join(map(str, qubits))}"
+            case Kind.RECALL:
+                self.records[operation.bit] = self.measured
+                self.measured += 1
+                yield "MPAD[recall] 0"
             case _:
                 raise ValueError(operation.kind)
 

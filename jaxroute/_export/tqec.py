@@ -10,10 +10,11 @@ from typing import NoReturn
 
 from jaxroute._export.blocks import Ancilla, Cut, Drawing, Hadamard, Merge, Plan, Qubit, check_size
 from jaxroute._model.errors import JaxrouteError
+from jaxroute._model.instructions import Effect
 from jaxroute._model.progress import Progress, equal_part
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.voxels import COLUMN, ROW
-from jaxroute._surgery.effects import Effect, Instruction, instructions, unknown
+from jaxroute._surgery.effects import Instruction, instructions, unknown
 from jaxroute._surgery.gadget import Action, Cell, Patch, cells_along, convert, homes
 
 _NO_ROOM = (
@@ -54,10 +55,14 @@ class _Planner:
         raise JaxrouteError(f"{self.schedule.program.describe(number)}: {reason}. Export to machine instead.")
 
     def add(self, instruction: Instruction) -> None:
-        program, number, effect = self.schedule.program, instruction.number, instruction.effect
-        if effect == Effect.PAULI or instruction.negated:
+        program = self.schedule.program
+        number = instruction.number
+        effect = instruction.effect
+        if (effect == Effect.PAULI and instruction.qubits) or instruction.negated:
             self.notes.append("A block graph has no Pauli frame: the program's Pauli gates and signs are not in it.")
-        if effect in (Effect.PAULI, Effect.READ_MAGIC, Effect.NOTHING):
+        if effect == Effect.ASSUME:
+            self.notes.append("A block graph has no mark for an ASSUME: only the wait for its outcomes is in it.")
+        if effect in (Effect.PAULI, Effect.ASSUME, Effect.RECALL) or instruction.reads_magic:
             return
         if program.conditions[number].size:
             self.refuse(number, "it is conditional, and a block graph of tqec is fixed")

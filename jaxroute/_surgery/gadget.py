@@ -20,14 +20,16 @@ from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 from jaxroute._model.errors import VerificationError
+from jaxroute._model.instructions import Effect
 from jaxroute._model.layout import CULTIVATOR, FACTORY, TURNED
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.voxels import BEAT, COLUMN, ROW
-from jaxroute._surgery.effects import Effect, Instruction
+from jaxroute._surgery.effects import Instruction
 
 Cell = tuple[int, int]
 Point = list[int]  # row, column, beat
-Outcomes = int  # a set of the gadget's outcomes, one binary digit for each
+Parity = tuple[int, ...]  # the numbers of some of a gadget's outcomes and sums, which are added modulo 2
+NO_OUTCOME = -1
 OTHER = {"X": "Z", "Z": "X"}
 
 
@@ -56,15 +58,38 @@ class Step(NamedTuple):
     beat: int
     patches: tuple[int, ...]  # positions in `Gadget.patches`
     paulis: str  # one for each patch
-    outcome: Outcomes = 0
+    outcome: int = NO_OUTCOME
     legs: tuple[list[Point], ...] = ()  # of a merge: the ends and bends of each piece of path in it
 
 
+class Correction(NamedTuple):
+    """An operand gets a Pauli if a parity is odd."""
+
+    leaf: int  # its position among the operands
+    pauli: str
+    parity: Parity
+
+
 class Gadget(NamedTuple):
-    patches: list[Patch]  # the operands, then the magic state if there is one, then the ancillas
+    patches: list[Patch]  # the leaves, which are the operands and then any magic state, and then the ancillas
     steps: list[Step]  # along the path, so that few ancillas live at once; each patch meets its own in time order
-    result: Outcomes  # their parity is the logical outcome
-    corrections: list[tuple[int, str, Outcomes]]  # an operand's position gets the Pauli if the parity is odd
+    result: Parity  # the logical outcome
+    corrections: list[Correction]
+    # Parities that several corrections share, each after those that it uses. Written out, they would be quadratic.
+    sums: dict[int, Parity]
+    leaves: list[int]  # in the order of a walk around the tree
+
+    def outcomes_in(self, parity: Parity) -> list[int]:
+        """The parity with its sums written out."""
+        outcomes = []
+        unread = list(parity)
+        while unread:
+            term = unread.pop()
+            if term in self.sums:
+                unread += self.sums[term]
+            else:
+                outcomes.append(term)
+        return sorted(outcomes)
 
 
 def convert(schedule: Schedule, instruction: Instruction) -> Gadget:
@@ -87,12 +112,6 @@ def homes(schedule: Schedule) -> list[Patch]:
     return [resident(schedule, (row, column)) for row, column in schedule.placement.tolist()]
 
 
-def members(outcomes: Outcomes) -> Iterator[Outcomes]:
-    while outcomes:
-        yield (lowest := outcomes & -outcomes)
-        outcomes ^= lowest
-
-
 def cells_along(leg: list[Point]) -> Iterator[Cell]:
     """Every cell of a piece of path within one beat, its ends too."""
     row, column, _ = leg[0]
@@ -108,26 +127,31 @@ def cells_along(leg: list[Point]) -> Iterator[Cell]:
 class _Merge:
     beat: int
     basis: str
-    outcome: Outcomes
-    trail: Outcomes  # all from the first merge to this one
+    outcome: int
     paulis: dict[int, str] = field(default_factory=dict)  # of each of its patches
+    cells: set[Cell] = field(default_factory=set)  # of those patches
     legs: list[list[Point]] = field(default_factory=list)
     before: list[Step] = field(default_factory=list)
     after: list[Step] = field(default_factory=list)
-    later: list["_Merge"] = field(default_factory=list)  # those that take over an ancilla from this one
+    # The merges that share an ancilla with it, each with the outcome of that ancilla's measurement.
+    neighbours: list[tuple["_Merge", int]] = field(default_factory=list)
     waiting: int = 1  # for the merges that hand it an ancilla, and for its own turn
 
 
 class _Tree:
     def __init__(self, schedule: Schedule, instruction: Instruction) -> None:
-        self.schedule, self.instruction = schedule, instruction
+        self.schedule = schedule
+        self.instruction = instruction
         cells = schedule.placement[instruction.qubits].tolist()
         self.operands = {(row, column): position for position, (row, column) in enumerate(cells)}
         self.leaves = len(cells) + instruction.magic
         self.patches = [Patch((0, 0), False)] * self.leaves  # each is replaced when a path reaches it
         self.merge_of: dict[int, _Merge] = {}  # of each leaf
         self.merges: list[_Merge] = []
-        self.of_basis = {"X": 0, "Z": 0}
+        self.bases: list[str] = []  # of each outcome
+        # The merge that passes through each cell in each beat. Only branches need it, so legs enter it late.
+        self.merge_at: dict[tuple[Cell, int], _Merge] = {}
+        self.new_legs: list[tuple[_Merge, list[Point]]] = []
 
     def fail(self, fault: str) -> NoReturn:
         raise VerificationError(f"{self.schedule.program.describe(self.instruction.number)} has no circuit: {fault}.")
@@ -135,19 +159,20 @@ class _Tree:
     def add_trunk(self, path: list[Point]) -> None:
         legs = self._legs(path if _cell(path[0]) in self.operands else path[::-1])
         start, axis = _cell(legs[0][0]), _axis(*legs[0][:2])
-        merge = self._new_merge(legs[0][0][BEAT], resident(self.schedule, start).boundary(axis), 0)
+        merge = self._new_merge(legs[0][0][BEAT], resident(self.schedule, start).boundary(axis))
         self._add_leaf(merge, start, axis)
         self._walk(merge, legs)
 
     def add_branch(self, path: list[Point]) -> None:
+        for owner, leg in self.new_legs:
+            for cell in cells_along(leg):
+                self.merge_at.setdefault((cell, owner.beat), owner)
+        self.new_legs.clear()
         fork = path[-1]
-        for merge in self.merges:
-            if merge.beat == fork[BEAT] and any(_cell(fork) in cells_along(leg) for leg in merge.legs):
-                if any(self.patches[patch].cell == _cell(fork) for patch in merge.paulis):
-                    break
-                self._walk(merge, self._legs(path[::-1]))
-                return
-        self.fail(f"a branch ends on {tuple(fork)}, which is not between the patches of a merge")
+        merge = self.merge_at.get((_cell(fork), fork[BEAT]))
+        if merge is None or _cell(fork) in merge.cells:
+            self.fail(f"a branch ends on {tuple(fork)}, which is not between the patches of a merge")
+        self._walk(merge, self._legs(path[::-1]))
 
     def _legs(self, path: list[Point]) -> list[list[Point]]:
         """The pieces of a path that lie within one beat."""
@@ -168,41 +193,46 @@ class _Tree:
         return legs
 
     def _walk(self, merge: _Merge, legs: list[list[Point]]) -> None:
-        merge.legs.append(legs[0])
+        """The first leg joins a merge. Each later one is a merge of its own, with an ancilla between the two."""
+        self._add_leg(merge, legs[0])
         for arriving, leaving in pairwise(legs):
             since = min(merge.beat, leaving[0][BEAT])
             ancilla = Patch.facing(_cell(leaving[0]), _axis(*arriving[-2:]), merge.basis, since)
-            following = self._new_merge(leaving[0][BEAT], ancilla.boundary(_axis(*leaving[:2])), merge.trail)
-            following.legs.append(leaving)
-            following.trail |= self._add_ancilla(ancilla, merge, following)
+            following = self._new_merge(leaving[0][BEAT], ancilla.boundary(_axis(*leaving[:2])))
+            self._add_leg(following, leaving)
+            self._add_ancilla(ancilla, merge, following)
             merge = following
         self._add_leaf(merge, _cell(legs[-1][-1]), _axis(*legs[-1][-2:]))
 
-    def _new_outcome(self, basis: str) -> Outcomes:
-        outcome = (self.of_basis["X"] | self.of_basis["Z"]) + 1
-        self.of_basis[basis] |= outcome
-        return outcome
+    def _add_leg(self, merge: _Merge, leg: list[Point]) -> None:
+        merge.legs.append(leg)
+        self.new_legs.append((merge, leg))
 
-    def _new_merge(self, beat: int, basis: str, trail: Outcomes) -> _Merge:
-        outcome = self._new_outcome(basis)
-        self.merges.append(_Merge(beat, basis, outcome, trail | outcome))
+    def _new_outcome(self, basis: str) -> int:
+        self.bases.append(basis)
+        return len(self.bases) - 1
+
+    def _new_merge(self, beat: int, basis: str) -> _Merge:
+        self.merges.append(_Merge(beat, basis, self._new_outcome(basis)))
         return self.merges[-1]
 
-    def _add_ancilla(self, ancilla: Patch, one: _Merge, other: _Merge) -> Outcomes:
+    def _add_ancilla(self, ancilla: Patch, one: _Merge, other: _Merge) -> None:
         patch = len(self.patches)
         self.patches.append(ancilla)
         first, last = (one, other) if one.beat < other.beat else (other, one)
         for merge in (first, last):
             merge.paulis[patch] = merge.basis
-        first.later.append(last)
+            merge.cells.add(ancilla.cell)
         last.waiting += 1
         self._prepare(patch, first)
-        return self._measure(patch, last)
+        outcome = self._measure(patch, last)
+        one.neighbours.append((other, outcome))
+        other.neighbours.append((one, outcome))
 
     def _prepare(self, patch: int, merge: _Merge) -> None:
         merge.before.append(Step(Action.PREPARE, merge.beat, (patch,), OTHER[merge.basis]))
 
-    def _measure(self, patch: int, merge: _Merge) -> Outcomes:
+    def _measure(self, patch: int, merge: _Merge) -> int:
         outcome = self._new_outcome(OTHER[merge.basis])
         merge.after.append(Step(Action.MEASURE, merge.beat, (patch,), OTHER[merge.basis], outcome))
         return outcome
@@ -224,31 +254,59 @@ class _Tree:
             if is_magic or merge.paulis.get(leaf) != OTHER[pauli]:
                 self.fail(f"a second path ends on {cell}, and the two do not meet its X and Z boundaries in one merge")
             pauli = "Y"
-        self.merge_of[leaf], self.patches[leaf], merge.paulis[leaf] = merge, patch, pauli
+        self.merge_of[leaf] = merge
+        self.patches[leaf] = patch
+        merge.paulis[leaf] = pauli
+        merge.cells.add(cell)
         if moves:
             (self._measure if is_magic else self._prepare)(leaf, merge)
 
     def gadget(self) -> Gadget:
         if len(self.merge_of) < self.leaves:
             self.fail("its paths do not reach every operand")
-        steps, effect, paulis = list(self._steps()), self.instruction.effect, self.instruction.paulis
-        if effect == Effect.MOVE:
-            return Gadget(self.patches, steps, 0, [(0, "Z", self.of_basis["X"]), (0, "X", self.of_basis["Z"])])
+        steps = list(self._steps())
+        paulis = self.instruction.paulis
+        if self.instruction.effect == Effect.MOVE:
+            corrections = [Correction(0, "Z", self._outcomes("X")), Correction(0, "X", self._outcomes("Z"))]
+            return Gadget(self.patches, steps, (), corrections, {}, [0, 1])
         # The tree measures the product of its leaves, and that of a control measures the product of its targets.
+        is_control = self.instruction.effect == Effect.CONTROL
         basis = self.merge_of[self.leaves - 1].basis
-        product, flips = self.of_basis[basis], self.of_basis[OTHER[basis]]
-        pivot = 0 if effect == Effect.CONTROL else self.leaves - 1
-        corrections = [
-            (leaf, paulis[leaf], self._between(leaf, pivot) & flips) for leaf in range(self.leaves) if leaf != pivot
-        ]
-        if effect == Effect.CONTROL:
-            return Gadget(self.patches, steps, 0, [(0, paulis[0], product), *corrections])
-        return Gadget(self.patches, steps, product, corrections)
+        product = self._outcomes(basis)
+        pivot = 0 if is_control else self.leaves - 1
+        parities, sums = self._parities_from(pivot, OTHER[basis])
+        corrections = [Correction(leaf, paulis[leaf], parities[leaf]) for leaf in range(self.leaves) if leaf != pivot]
+        if is_control:
+            corrections.insert(0, Correction(0, paulis[0], product))
+        return Gadget(self.patches, steps, () if is_control else product, corrections, sums, list(parities))
 
-    def _between(self, leaf: int, other: int) -> Outcomes:
-        """The outcomes on the way from one leaf to another, but for that of the fork where their trails part."""
-        one, two = self.merge_of[leaf], self.merge_of[other]
-        return (one.trail ^ two.trail) | one.outcome | two.outcome
+    def _outcomes(self, basis: str) -> Parity:
+        return tuple(outcome for outcome, its_basis in enumerate(self.bases) if its_basis == basis)
+
+    def _parities_from(self, pivot: int, basis: str) -> tuple[dict[int, Parity], dict[int, Parity]]:
+        """For each leaf, the outcomes of one basis on the way to it from the pivot. Then the sums that those share."""
+        parities: dict[int, Parity] = {}
+        sums: dict[int, Parity] = {}
+        stack: list[tuple[_Merge, _Merge | None, list[int]]] = [(self.merge_of[pivot], None, [])]
+        while stack:
+            merge, previous, passed = stack.pop()
+            if merge.basis == basis:
+                passed.append(merge.outcome)
+            leaves = [patch for patch in merge.paulis if patch < self.leaves]
+            onward = [(neighbour, outcome) for neighbour, outcome in merge.neighbours if neighbour is not previous]
+            is_fork = len(leaves) + len(onward) > 1
+            if is_fork and len(passed) > 1:
+                name = len(self.bases) + len(sums)
+                sums[name] = tuple(passed)
+                passed = [name]
+            for leaf in leaves:
+                parities[leaf] = tuple(passed)
+            for neighbour, outcome in onward:
+                carried = passed.copy() if is_fork else passed
+                if self.bases[outcome] == basis:
+                    carried.append(outcome)
+                stack.append((neighbour, merge, carried))
+        return parities, sums
 
     def _steps(self) -> Iterator[Step]:
         stack = self.merges[::-1]
@@ -260,7 +318,7 @@ class _Tree:
                 patches, paulis = tuple(merge.paulis), "".join(merge.paulis.values())
                 yield Step(Action.MERGE, merge.beat, patches, paulis, merge.outcome, tuple(merge.legs))
                 yield from merge.after
-                stack += merge.later
+                stack += [neighbour for neighbour, _ in merge.neighbours if neighbour.beat > merge.beat]
 
 
 def _cell(point: Point) -> Cell:

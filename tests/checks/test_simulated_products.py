@@ -14,7 +14,7 @@ from written import step, written
 import jaxroute
 from jaxroute import JaxrouteError, VerificationError
 from jaxroute._checks.simulation import flows, runs, simulate
-from jaxroute._model.instructions import MEANINGS, Op
+from jaxroute._model.instructions import MEANINGS, Effect, Op
 from jaxroute._surgery import gadget, machine
 
 PLANE = "..... .Q.Q. ..... M.M.F"
@@ -124,7 +124,7 @@ def test_a_readout_basis_that_forgets_the_sign_or_the_frame_is_caught_by_each_ch
             machine._Assembler, "_logical", lambda self, one, bits: logical(self, one._replace(negated=False), bits)
         )
     else:
-        monkeypatch.setattr(machine._PauliFrame, "flips", lambda *_: [])
+        monkeypatch.setattr(machine.PauliFrame, "flips", lambda *_: [])
     other = {"check_whole": "check_vectors", "check_vectors": "check_whole"}[check]
     monkeypatch.setattr(f"jaxroute._checks.simulation.{other}", lambda *_: "")
     with pytest.raises(VerificationError, match=r"another state|from the program's"):
@@ -249,7 +249,17 @@ def test_progress_rises_to_the_number_of_instructions():
     assert len(set(reports)) > 8
 
 
-def test_an_instruction_of_unknown_meaning_is_an_error(monkeypatch):
-    monkeypatch.setitem(MEANINGS, Op.CONTROL, MEANINGS[Op.MAGIC_MOVE]._replace(magic=False, product=True))
-    with pytest.raises(JaxrouteError, match=r"\(CONTROL Z0 Z1\): jaxroute cannot turn this kind of instruction"):
-        simulate(written(PLANE, step("CONTROL Z0 Z1", *TREES["CONTROL Z0 Z1"])))
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"effect": None}, "nothing says what it does"),
+        ({"effect": Effect.ROTATE}, "needs an effect that suits"),
+        ({"reads_out": True}, "needs an effect that suits"),
+        ({"effect": Effect.MEASURE}, "lacks the stabilizer flow"),
+    ],
+)
+def test_an_instruction_is_taken_for_what_its_effect_says_however_it_is_routed(monkeypatch, change, words):
+    schedule = written(PLANE, step("CONTROL Z0 Z1", *TREES["CONTROL Z0 Z1"]))
+    monkeypatch.setitem(MEANINGS, Op.CONTROL, MEANINGS[Op.CONTROL]._replace(**change))
+    with pytest.raises(JaxrouteError, match=rf"\(CONTROL Z0 Z1\).*{words}"):
+        simulate(schedule)

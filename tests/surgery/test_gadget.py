@@ -3,7 +3,7 @@ from written import step, written
 
 from jaxroute import VerificationError
 from jaxroute._surgery.effects import instruction_at
-from jaxroute._surgery.gadget import Patch, convert, members
+from jaxroute._surgery.gadget import Patch, convert
 
 
 def gadget_of(drawing, *steps):
@@ -16,7 +16,7 @@ def told(gadget):
 
 
 def steps_of(gadget, outcomes):
-    return [position for position, each in enumerate(gadget.steps) if each.outcome in members(outcomes)]
+    return [position for position, each in enumerate(gadget.steps) if each.outcome in gadget.outcomes_in(outcomes)]
 
 
 def test_one_kink_is_the_textbook_cx():

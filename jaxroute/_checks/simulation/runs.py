@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import NoReturn, Protocol
 
 from jaxroute._model.errors import VerificationError
+from jaxroute._model.instructions import Effect
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, tracked
-from jaxroute._surgery.effects import Effect, Instruction, instructions, unknown
+from jaxroute._surgery.effects import Instruction, instructions, unknown
 from jaxroute._surgery.gadget import Patch
-from jaxroute._surgery.machine import Kind, Machine, Operation, Value
+from jaxroute._surgery.machine import Machine
+from jaxroute._surgery.operations import Kind, Operation, Value
 
 MOST_RUNS = 24
 WORK = 5_000_000  # for each check, in units of about a microsecond; it sets the number of runs
@@ -30,6 +32,9 @@ class Simulator(Protocol):
     def force(self, patches: Sequence[Patch], paulis: str, outcome: int) -> bool:
         """Measure with a given outcome. Returns whether that was possible."""
 
+    def toss(self) -> int:
+        """A random bit."""
+
     def apply(self, gate: str, patch: Patch) -> None:
         """H, S, X, Y or Z."""
 
@@ -49,12 +54,23 @@ def fail(program: Program, instruction: int | None, fault: str) -> NoReturn:
 
 
 class Run:
-    """One run with random outcomes. It ends by applying the Pauli frame, so the patches hold the logical state."""
+    """One run with random outcomes. It ends by applying the Pauli frame, so the patches hold the logical state.
+
+    With `postselect` it takes the branch that the program assumes, for which the operations must be in program order.
+    """
 
     def __init__(
-        self, program: Program, machine: Machine, operations: list[Operation], simulator: Simulator, progress: Progress
+        self,
+        program: Program,
+        machine: Machine,
+        operations: list[Operation],
+        simulator: Simulator,
+        progress: Progress,
+        postselect: bool = False,
     ) -> None:
-        self.program, self.machine = program, machine
+        self.program = program
+        self.machine = machine
+        self.postselect = postselect
         self.bits = [0] * len(machine.known)
         for operation in tracked(operations, progress):
             self._check_known(operation, operation.when, "its condition")
@@ -68,10 +84,13 @@ class Run:
                 if self.read(value):
                     simulator.apply(pauli, home)
         self.results = {number: self.read(value) for number, value in machine.results.items()}
-        self.lost = {number: sum(map(self.read, values)) % 2 for number, values in machine.lost.items()}
+        self.lost = {number: self.parity(values) for number, values in machine.lost.items()}
 
     def read(self, value: Value) -> int:
         return self.bits[value >> 1] ^ (value & 1)
+
+    def parity(self, values: Iterable[Value]) -> int:
+        return sum(map(self.read, values)) % 2
 
     def holds(self, condition: Iterable[int]) -> bool:
         """A condition as `Program.conditions` has it."""
@@ -84,13 +103,23 @@ class Run:
     def _execute(self, operation: Operation, simulator: Simulator) -> int:
         match operation.kind:
             case Kind.XOR:
-                return sum(map(self.read, operation.inputs)) % 2
+                return self.parity(operation.inputs)
+            case Kind.MEASURE if self.postselect and operation.bit in self.machine.assumed:
+                outcome = self.parity(self.machine.assumed[operation.bit])
+                if not simulator.force(operation.patches, operation.paulis, outcome):
+                    fail(self.program, operation.instruction, "the outcome that is assumed of it cannot occur")
+                return outcome
             case Kind.MEASURE:
                 return simulator.measure(operation.patches, operation.paulis)
             case Kind.READOUT:
                 return simulator.measure(operation.patches, "XY"[self.read(operation.inputs[0])])
             case Kind.INIT:
                 return simulator.prepare(operation.patches[0], operation.paulis)
+            case Kind.RECALL:
+                return simulator.toss()
+            case Kind.ASSUME:
+                if self.postselect and not all(map(self.read, operation.inputs)):
+                    fail(self.program, operation.instruction, "its condition cannot be made to hold")
             case Kind.MAGIC:
                 simulator.prepare_magic(operation.patches[0], operation.instruction)
             case Kind.H | Kind.S:
@@ -102,7 +131,8 @@ class Run:
 
 def run_program(run: Run, simulator: Simulator, progress: Progress) -> None:
     """The program on its logical qubits, with no geometry and no frame, and with the outcomes that a run gave."""
-    program, last_magic = run.program, 0
+    program = run.program
+    last_magic = 0
     for instruction in instructions(program, progress):
         number = instruction.number
         if instruction.magic and instruction.effect != Effect.ROTATE:
@@ -110,7 +140,7 @@ def run_program(run: Run, simulator: Simulator, progress: Progress) -> None:
         if not run.holds(program.conditions[number].tolist()):
             if run.results.get(number):
                 fail(program, number, "it has an outcome though its condition does not hold")
-        elif instruction.effect == Effect.READ_MAGIC:
+        elif instruction.reads_magic:
             if run.results[number] != last_magic:
                 fail(program, number, "it does not give the outcome of its factory")
         else:
@@ -145,8 +175,9 @@ def _run_instruction(run: Run, simulator: Simulator, instruction: Instruction) -
         case Effect.H | Effect.S:
             simulator.apply(instruction.effect.name, patches[0])
         case Effect.PAULI:
-            simulator.apply(paulis, patches[0])
-        case Effect.NOTHING:
+            for patch, pauli in zip(patches, paulis, strict=True):
+                simulator.apply(pauli, patch)
+        case Effect.ASSUME | Effect.RECALL:
             pass
         case _:
             raise unknown(run.program, number, "a simulation")

@@ -2,8 +2,10 @@
 
 Each qubit starts in a Bell pair with a partner that nothing touches, so the stabilizers of the final
 state are the flows of the whole circuit. The program is then run with the outcomes that the schedule gave.
+An ASSUME is passed over: the schedule must compute its program in every branch.
 """
 
+import random
 from collections.abc import Callable, Sequence
 
 from jaxroute._checks.simulation.runs import Run, affordable_runs, fail, run_program
@@ -46,7 +48,10 @@ class _Tableau:
     def __init__(self, machine: Machine, seed: int) -> None:
         import stim
 
-        self.stim, self.machine, self.seed = stim, machine, seed
+        self.stim = stim
+        self.machine = machine
+        self.seed = seed
+        self.random = random.Random(seed)
         self.qubits = len(machine.homes)
         self.numbers = {home.cell: qubit for qubit, home in enumerate(machine.homes)}
         self.simulator = stim.TableauSimulator(seed=seed)
@@ -77,6 +82,9 @@ class _Tableau:
         except ValueError:
             return False
         return True
+
+    def toss(self) -> int:
+        return self.random.getrandbits(1)
 
     def apply(self, gate: str, patch: Patch) -> None:
         getattr(self.simulator, gate.lower())(self._number(patch))
