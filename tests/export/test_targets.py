@@ -13,6 +13,9 @@ from written import step, written
 import jaxroute
 from jaxroute import JaxrouteError, VerificationError
 from jaxroute._export.targets import export
+from jaxroute._model.instructions import MEANINGS, Op
+from jaxroute._model.order import Repeat
+from jaxroute._model.stages import Stage, StagedSchedule
 
 PAIR = "..... .Q.Q. ....."
 KINKED = [[1, 1, 0], [1, 2, 0], [1, 2, 1], [0, 2, 1], [0, 3, 1], [1, 3, 1]]
@@ -288,6 +291,51 @@ def test_a_long_idle_stretch_stays_short(text_of):
 def test_an_invalid_schedule_is_not_exported(text_of, to):
     with pytest.raises(VerificationError):
         text_of(written(PAIR, step("CX 1 0", KINKED)), to)
+
+
+def assuming():
+    """Qubit 0 is measured in Y, the outcome 1 is assumed, and qubit 1 goes on."""
+    measure = step("MEAS_PAULI Y0", hold=(1, 1, 0))
+    return written(PAIR, step("MEAS_Z 1"), measure, step("ASSUME 0 1", when=[1]), step("UNIT_H 1", hold=(1, 2, 2)))
+
+
+def test_the_machine_program_marks_an_assumption_in_the_beat_in_which_it_is_known(text_of):
+    lines = text_of(assuming(), "machine").splitlines()
+    assert (lines[0], lines[2]) == ("MACHINE 3", "TIMING 1 3 2 1 1")
+    assert lines[lines.index("MEAS_Y q0 c2") :][:4] == ["MEAS_Y q0 c2", "BEAT 1", "ASSUME q0 q1 c2", "BEAT 2"]
+
+
+def test_the_stim_circuit_marks_an_assumption_by_the_place_of_its_outcome(text_of):
+    marks = [each for each in stim.Circuit(text_of(assuming(), "stim")) if each.tag.startswith("assume")]
+    assert list(map(str, marks)) == ["I[assume 1=1] 0 1"]
+
+
+@pytest.mark.parametrize("to", ["machine", "stim", "tqec", "gltf"])
+def test_every_target_warns_of_an_assumption_and_refuses_an_instruction_with_no_effect(monkeypatch, tmp_path, to):
+    schedule = assuming()
+    assert "its 1 ASSUME instruction(s)" in export(schedule, tmp_path / "out", to=to)[0]
+    monkeypatch.setitem(MEANINGS, Op.UNIT_H, MEANINGS[Op.UNIT_H]._replace(effect=None))
+    with pytest.raises(JaxrouteError, match=r"\(UNIT_H 1\): it cannot be exported"):
+        export(schedule, tmp_path / "out", to=to)
+
+
+def in_stages(count, *samples):
+    beats = count * (samples[0].beats + 1) - 1
+    return StagedSchedule("loop", (Stage("body", count, samples),), Repeat((0,), count), beats)
+
+
+def test_stages_are_written_out_run_by_run(text_of):
+    body = written(PAIR, step("CX 0 1", KINKED), step("UNIT_S 1", hold=(1, 2, 2)))
+    circuit = stim.Circuit(text_of(in_stages(3, body), "stim"))
+    assert circuit.has_all_flows((stim.Circuit("CX 0 1\nS 1") * 3).flow_generators())
+    assert circuit.num_ticks == 14
+
+
+@pytest.mark.parametrize(("count", "samples", "words"), [(10**12, 1, "over the limit"), (9, 2, "samples stand for")])
+def test_stages_that_cannot_be_written_out_are_refused(tmp_path, count, samples, words):
+    with pytest.raises(JaxrouteError, match=words):
+        export(in_stages(count, *[written(PAIR, step("CX 0 1", KINKED))] * samples), tmp_path / "out", to="machine")
+    assert not (tmp_path / "out").exists()
 
 
 def test_the_command(cli, tmp_path):
