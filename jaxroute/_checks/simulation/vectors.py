@@ -172,10 +172,15 @@ def _run_source(run: Run, patch_of: dict[int, Patch], vector: StateVector) -> No
     source = program.circuit["source"]
     matrices = [np.array(real, float) + 1j * np.array(imaginary, float) for real, imaginary in source["matrices"]]
     bits: dict[int, int] = defaultdict(int)
+    unused = set(source.get("fresh", ()))  # the qubits that will take over a site
     for step in source["steps"]:
         if step["guard"] is not None and bits[step["guard"] >> 1] != step["guard"] & 1:
             continue
         patches = [patch_of[qubit] for qubit in step["qubits"]]
+        takes_over = not unused.isdisjoint(step["qubits"])
+        unused.difference_update(step["qubits"])
+        if step["name"] == "reset" and takes_over:
+            continue  # it is in |0> already, and what the schedule discards is the site's last qubit
         if "matrix" in step:
             vector.multiply(matrices[step["matrix"]], patches)
         elif step["name"] == "test":
