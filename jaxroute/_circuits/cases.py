@@ -24,7 +24,9 @@ def checked(cases: Cases) -> Cases:
 def conjunction(factors: Iterable[Cases]) -> Cases:
     product = ALWAYS
     for cases in factors:
-        if cases != ALWAYS:
+        if product is ALWAYS:
+            product = cases
+        elif cases != ALWAYS:
             pairs = ((one, other) for one in product for other in cases)
             product = checked([one | other for one, other in pairs if one.isdisjoint(term ^ 1 for term in other)])
     return product

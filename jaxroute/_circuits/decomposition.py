@@ -17,10 +17,15 @@ _TO_Z = {"X": ("h",), "Y": ("sdg", "h"), "Z": ()}
 _FROM_Z = {"X": ("h",), "Y": ("h", "s"), "Z": ()}
 
 # The four T gates give the phase (-1)^(abt) (-i)^(ab), so the H leaves ab in the target and the S cancels the rest.
-# The controls are only read. The CX gates come in pairs, and so leave nothing in a Clifford frame.
-_AND = (
+# The CX gates come in pairs, and so leave nothing in a Clifford frame. There the form with the fewest is best.
+_AND_IN_A_FRAME = (
     ("h", 2), ("t", 2), ("cx", 1, 2), ("tdg", 2), ("cx", 0, 2), ("t", 2), ("cx", 1, 2), ("tdg", 2), ("cx", 0, 2),
     ("h", 2), ("s", 2),
+)  # fmt: skip
+# As a gadget, each T holds its qubit until its correction is done. Two more CX gates spread them over all three.
+_AND_IN_GADGETS = (
+    ("h", 2), ("t", 2), ("cx", 2, 0), ("cx", 2, 1), ("tdg", 0), ("tdg", 1), ("cx", 2, 0), ("cx", 0, 1), ("t", 1),
+    ("cx", 0, 1), ("cx", 2, 1), ("h", 2), ("s", 2),
 )  # fmt: skip
 
 
@@ -58,10 +63,12 @@ def decompose(steps: Sequence[Step], *, products: bool) -> list[Gate]:
     gates: list[Gate] = []
     known: dict[Step, list[Gate]] = {}
     for index, step in enumerate(tracked(steps, "decomposing gates")):
+        if kind := _NO_UNITARY.get(step.name):  # each has an outcome or a bit of its own
+            gates.append(_no_unitary(kind, step, index))
+            continue
         if (made := known.get(step)) is None:
             made = list(gates_of(step, index, products=products))
-            # Each measurement has an outcome of its own, and few steps share a guard.
-            if step.guard is None and step.bit is None and step.name != "reset":
+            if step.guard is None and step.bit is None:  # few steps share a guard
                 known[step] = made
         gates += made
         if len(gates) > 4 * MAX_GATES:
@@ -71,16 +78,19 @@ def decompose(steps: Sequence[Step], *, products: bool) -> list[Gate]:
 
 def gates_of(step: Step, index: int, *, products: bool) -> Iterator[Gate]:
     if kind := _NO_UNITARY.get(step.name):
-        bases = "Z" if kind in (Kind.MEASURE, Kind.RESET) else ""
-        yield Gate(kind, step.qubits, bases, step.guard, index)
+        yield _no_unitary(kind, step, index)
     elif step.pauli or (products and step.name in _PRODUCTS):
         product = _product(step, index)
         yield from [product] if products else _about_z(product)
     elif step.name == AND:
-        for name, *positions in _AND:
+        for name, *positions in _AND_IN_A_FRAME if products else _AND_IN_GADGETS:
             yield from _standard(name, (), [step.qubits[at] for at in positions], step.guard, index)
     else:
         yield from _standard(step.name, step.angles, step.qubits, step.guard, index)
+
+
+def _no_unitary(kind: Kind, step: Step, index: int) -> Gate:
+    return Gate(kind, step.qubits, "Z" if step.name in ("measure", "reset") else "", step.guard, index)
 
 
 def _product(step: Step, index: int) -> Gate:

@@ -25,6 +25,9 @@ class GadgetWriter(Writer):
         else:
             self.emit(op, gate.qubits, case, pauli)
 
+    def is_one_instruction(self, gate: Gate) -> bool:
+        return gate.kind is Kind.CONTROL and not self.ancillas
+
     def write_gate(self, gate: Gate, case: Case) -> None:
         if gate.kind is Kind.CONTROL and self.ancillas:
             self._cx_by_ancilla(gate.qubits[0], gate.qubits[1], case)

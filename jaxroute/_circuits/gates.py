@@ -37,6 +37,11 @@ class Kind(IntEnum):
     CORRECTION = auto()  # the same, if the reset that is its step measured 1
 
 
+# For tests that every gate meets. Python 3.11 takes as long to look up a member of an enum as to call a function.
+ROTATION = Kind.ROTATION
+CONTROL = Kind.CONTROL
+
+
 class Gate(NamedTuple):
     """Gates never change, so equal ones can be one object. A long circuit then takes little more than its list."""
 
@@ -71,7 +76,7 @@ def with_angle_added(rotation: Gate, eighths: int, rest: float) -> Gate:
 
 
 def is_identity(gate: Gate) -> bool:
-    return not gate.eighths and not gate.rest and gate.kind is Kind.ROTATION
+    return not gate.eighths and not gate.rest and gate.kind is ROTATION
 
 
 @lru_cache(maxsize=4096)

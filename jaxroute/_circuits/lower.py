@@ -6,8 +6,10 @@
 4. `record` notes what the summary and the simulation need to know of the source.
 """
 
+import gc
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,6 +45,18 @@ class Counts(NamedTuple):
     angles: Counter[float]  # of those
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Python's search for cycles of references would take a quarter of the time, in long lists that have none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def lowerings(circuit: Circuit, options: Options, *, closed: bool = False, sample: int = 0) -> list[Program]:
     """One program, or for `auto` the candidates among which routing is to choose."""
     reuse = reuse_qubits(circuit) if options.reuse_qubits else None
@@ -63,6 +77,7 @@ class Lowering:
         self._steps = with_ands(circuit.steps)
         self._recorder = Recorder(circuit, self._steps, options.merge, reuse)
 
+    @_without_collection()
     def counts(self, lower: str) -> Counts:
         gates = Counter(self._phases if lower in GADGET_LOWERINGS else self._products)
         angles: Counter[float] = Counter()
@@ -78,6 +93,7 @@ class Lowering:
         """The distinct ones among the `candidates`."""
         return list(dict.fromkeys(self.candidates(options, closed=closed, sample=sample).values()))
 
+    @_without_collection()
     def candidates(self, options: Options, *, closed: bool = False, sample: int = 0) -> dict[Choice, Program]:
         """The program that the options name, or those that `auto` tries.
 

@@ -17,8 +17,9 @@ def merge_neighbours(gates: Iterable[Gate]) -> list[Gate]:
     Nothing merges across a barrier.
     """
     merger = _Merger()
+    handlers = {Kind.CONTROL: merger.cx, Kind.ROTATION: merger.rotation, Kind.H: merger.h}
     for gate in tracked(gates, "merging neighbours"):
-        merger.add(gate)
+        handlers.get(gate.kind, merger.other)(gate)
     return [gate for gate in merger.kept if not is_identity(gate)]
 
 
@@ -49,20 +50,18 @@ class _Merger:
         self.kept = [_NOTHING]
         self.histories: dict[int, _History] = defaultdict(_History)
 
-    def add(self, gate: Gate) -> None:
-        kind = gate.kind
-        if kind is Kind.CONTROL:
-            self._cx(gate)
-        elif kind is Kind.ROTATION and gate.bases == "Z":
+    def rotation(self, gate: Gate) -> None:
+        if gate.bases == "Z":
             self._phase(gate)
-        elif kind is Kind.H:
-            self._h(gate)
-        elif kind is Kind.ROTATION and (gate.bases, gate.eighths, gate.rest) == ("X", 4, 0):
+        elif (gate.bases, gate.eighths, gate.rest) == ("X", 4, 0):
             self._x(gate)
         else:
-            self._keep(gate)
-            for qubit in gate.qubits:
-                self.histories[qubit].restart()
+            self.other(gate)
+
+    def other(self, gate: Gate) -> None:
+        self._keep(gate)
+        for qubit in gate.qubits:
+            self.histories[qubit].restart()
 
     def _keep(self, gate: Gate) -> int:
         place = len(self.kept)
@@ -75,7 +74,7 @@ class _Merger:
         earlier = self.kept[place]
         return earlier.qubits == gate.qubits and earlier.kind is gate.kind and earlier.guard == gate.guard
 
-    def _cx(self, gate: Gate) -> None:
+    def cx(self, gate: Gate) -> None:
         control = self.histories[gate.qubits[0]]
         target = self.histories[gate.qubits[1]]
         last = control.gates[-1]
@@ -88,7 +87,7 @@ class _Merger:
             control.push(place, control.phases[-1], control.signs[-1])
             target.push(place)
 
-    def _h(self, gate: Gate) -> None:
+    def h(self, gate: Gate) -> None:
         history = self.histories[gate.qubits[0]]
         if self._is_undone(history.gates[-1], gate):
             self.kept[history.gates[-1]] = _NOTHING

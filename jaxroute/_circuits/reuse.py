@@ -39,10 +39,18 @@ def with_reused_qubits(circuit: Circuit) -> Circuit:
 
 
 def qubits_with_reuse(circuit: Circuit) -> int:
-    if not any(life.is_measured for life in _lives(circuit.steps, circuit.loops).values()):
+    if not _may_hand_over(circuit.steps):
         return circuit.qubits
     steps, _, loops = _with_short_lives(circuit)
     return len(set(_sites(steps, _lives(steps, loops), circuit.qubits)))
+
+
+def _may_hand_over(steps: Sequence[Step]) -> bool:
+    """A quick test, which most long circuits fail: is a measured qubit done with all others before one starts?"""
+    first, last = _first_and_last(steps, fewest_qubits=2)
+    lives = _lives(steps, ())
+    earliest_end = min((last.get(qubit, -1) for qubit in lives if lives[qubit].is_measured), default=len(steps))
+    return any(first.get(qubit, len(steps)) > earliest_end for qubit in lives)
 
 
 def reuse_qubits(circuit: Circuit) -> Reuse:
@@ -96,13 +104,7 @@ def _around_resets(loops: Sequence[Loop], resets: dict[int, list[Step]], length:
 
 def _lives(steps: Sequence[Step], loops: Sequence[Loop]) -> dict[int, _Life]:
     """Of the qubits that have gates."""
-    first: dict[int, int] = {}
-    last: dict[int, int] = {}
-    for index, step in enumerate(steps):
-        if step.name != "barrier":
-            for qubit in step.qubits:
-                first.setdefault(qubit, index)
-                last[qubit] = index
+    first, last = _first_and_last(steps, fewest_qubits=1)
     lives = {}
     for qubit, start in first.items():
         life = _Life(start, last[qubit] + 1, _is_sure(steps[start], "reset"), _is_sure(steps[last[qubit]], "measure"))
@@ -110,6 +112,21 @@ def _lives(steps: Sequence[Step], loops: Sequence[Loop]) -> dict[int, _Life]:
             life = _through_loop(life, loop)
         lives[qubit] = life
     return lives
+
+
+def _first_and_last(steps: Sequence[Step], fewest_qubits: int) -> tuple[dict[int, int], dict[int, int]]:
+    """For each qubit, the indices of its first and its last gate on at least so many qubits."""
+    operands = [() if step.name == "barrier" else step.qubits for step in steps]
+    # Few sets of operands are distinct, and of equal keys a dictionary keeps the value that comes last.
+    firsts = dict(zip(reversed(operands), reversed(range(len(steps))), strict=True))
+    lasts = dict(zip(operands, range(len(steps)), strict=True))
+    first: dict[int, int] = {}
+    last: dict[int, int] = {}
+    for qubits, start in firsts.items():
+        for qubit in qubits if len(qubits) >= fewest_qubits else ():
+            first[qubit] = min(start, first.get(qubit, start))
+            last[qubit] = max(lasts[qubits], last.get(qubit, start))
+    return first, last
 
 
 def _is_sure(step: Step, name: str) -> bool:

@@ -16,7 +16,7 @@ from jaxroute._circuits.steps import Literal, Step
 from jaxroute._model.instructions import Basis, Op, Pauli
 from jaxroute._model.limits import MAX_INSTRUCTIONS
 from jaxroute._model.program import Program
-from jaxroute._model.ragged import Ragged
+from jaxroute._model.ragged import Ragged, offsets_of
 
 MAX_LITERALS = 4 * MAX_INSTRUCTIONS  # of all conditions together
 
@@ -37,8 +37,9 @@ class Writer(ABC):
         # Few instructions are distinct, so the program is kept as numbers of rows in a table.
         self._table: dict[_Row, int] = {}
         self._rows = array("i")
+        self._repeatable: dict[Gate, int] = {}  # the rows of gates that are always the same one instruction
         self._literals = array("i")  # of all conditions
-        self._offsets = array("q", [0])  # of each instruction's literals
+        self._owners = array("i")  # the instruction of each literal
 
     @abstractmethod
     def write_gate(self, gate: Gate, case: Case) -> None: ...
@@ -46,6 +47,10 @@ class Writer(ABC):
     @abstractmethod
     def write_measurement(self, gate: Gate, cases: Cases) -> None:
         """Of a measure or a reset. It passes its outcomes to `measured`."""
+
+    @abstractmethod
+    def is_one_instruction(self, gate: Gate) -> bool:
+        """Whether a gate with no guard always becomes one instruction, which has no condition."""
 
     def write(self, gates: Iterable[Gate]) -> None:
         others = {
@@ -57,17 +62,26 @@ class Writer(ABC):
             Kind.BARRIER: lambda _: None,
         }
         for gate in tracked(gates, "writing instructions"):
+            if (row := self._repeatable.get(gate)) is not None:
+                self._rows.append(row)
+                if gate.eighths % 2:
+                    self.t_counts[gate.step] += 1
+                continue
             try:
                 others.get(gate.kind, self._unitary)(gate)
             except Refusal as refusal:
                 refusal.place = self.steps[gate.step].place
                 raise
+        self._check_length()
 
     def _unitary(self, gate: Gate) -> None:
-        for case in ALWAYS if gate.guard is None else self.cases(gate.guard):
+        cases = self.cases(gate.guard)
+        for case in cases:
             self.write_gate(gate, case)
-            if gate.eighths % 2:
-                self.t_counts[gate.step] += 1
+        if gate.eighths % 2 and cases:
+            self.t_counts[gate.step] += len(cases)
+        if gate.guard is None and self.is_one_instruction(gate):
+            self._repeatable[gate] = self._rows[-1]
 
     def _test(self, gate: Gate) -> None:
         step = self.steps[gate.step]
@@ -91,11 +105,12 @@ class Writer(ABC):
             [_BASES[letter] for letter in spelt] or [Basis.ANY] * len(on)
             for spelt, on in zip(letters, qubits, strict=True)
         ]
+        condition_lengths = np.bincount(np.array(self._owners, np.int64), minlength=len(rows))
         return Program.from_arrays(
             np.array(ops, np.int8)[rows],
             Ragged.from_rows(qubits).take(rows),
             num_qubits=self.qubits,
-            conditions=Ragged(np.array(self._literals, np.int32), np.array(self._offsets, np.int64)),
+            conditions=Ragged(np.array(self._literals, np.int32), offsets_of(condition_lengths)),
             paulis=np.array(paulis, np.int8)[rows],
             bases=Ragged.from_rows(bases).take(rows).values.astype(np.int8),
             signs=np.array(signs, np.int8)[rows],
@@ -119,18 +134,20 @@ class Writer(ABC):
         sign: int = 1,
     ) -> int:
         """Returns the literal that says that the instruction's outcome is 1."""
+        index = len(self._rows)
         self._rows.append(self._table.setdefault((op, qubits, pauli, bases, sign), len(self._table)))
         if case:
             self._literals.extend(sorted(case))
-        literals = len(self._literals)
-        self._offsets.append(literals)
-        count = len(self._rows)
-        if count > MAX_INSTRUCTIONS or literals > MAX_LITERALS:
+            self._owners.extend([index] * len(case))
+            self._check_length()
+        return 2 * index + 1
+
+    def _check_length(self) -> None:
+        if len(self._rows) > MAX_INSTRUCTIONS or len(self._literals) > MAX_LITERALS:
             raise TooLong(
                 f"the circuit lowers past the limit of {MAX_INSTRUCTIONS:,} instructions. "
                 "Route it with `route`, which passes such a circuit through in stages."
             )
-        return 2 * count - 1
 
     def measured(self, gate: Gate, cases: Cases, ones: list[int]) -> None:
         """`ones` has what `emit` returned in each case. A bit keeps its value if its measurement does not run."""

@@ -17,7 +17,7 @@ _TIMED = frozenset([Kind.CONTROL, Kind.ROTATION, Kind.H, Kind.S])  # each is a s
 @dataclass(slots=True)
 class _Group:
     members: list[int]  # indices of controls; the others move to the place of the first
-    qubits: set[int]
+    qubits: list[int]
     depth: int  # the steps before the first
     shared: int | None = None  # the qubit that they share, once there are two
 
@@ -49,14 +49,14 @@ def gather_controls(gates: list[Gate]) -> list[Gate]:
             if run.end > depth:
                 depth = run.end
         if is_plain_control(gate):
-            first = qubits[gate.qubits[0]]
-            second = qubits[gate.qubits[1]]
             control, target = gate.qubits
+            first = qubits[control]
+            second = qubits[target]
             if group := _join(index, control, first, target, second) or _join(index, target, second, control, first):
                 if len(group.members) == FEWEST_GATHERED:
                     groups.append(group)
                 continue
-            first.group = second.group = _Group([index], set(gate.qubits), depth)
+            first.group = second.group = _Group([index], [control, target], depth)
         end = depth + (gate.kind in _TIMED)
         for qubit in gate.qubits:
             qubits[qubit].end = end
@@ -77,7 +77,7 @@ def _join(index: int, shared: int, shared_run: _Qubit, target: int, target_run: 
     ):
         return None
     group.members.append(index)
-    group.qubits.add(target)
+    group.qubits.append(target)
     group.shared = shared
     target_run.end = max(target_run.end, group.depth) + 1
     return group

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from jaxroute._circuits.frame.cliffords import HADAMARD, IDENTITY, WORDS, Clifford, before, inverse, then, turn
 from jaxroute._circuits.frame.products import factors, is_clifford_rotation
-from jaxroute._circuits.gates import CACHED_GATES, Gate, Kind
+from jaxroute._circuits.gates import CACHED_GATES, ROTATION, Gate, Kind
 from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Literal
 
@@ -63,32 +63,33 @@ class _LocalFrame:
         self.guarded: dict[int, _Guarded] = {}
         # The place of a rotation of one qubit that commutes with all that the qubit has met since.
         self.reversible: dict[int, int] = {}
+        self._handlers = {
+            Kind.CONTROL: self._control,
+            Kind.ROTATION: self._rotate,
+            Kind.H: self._hadamard,
+            Kind.MEASURE: self._emit,
+            Kind.RESET: self._reset,
+            Kind.PREPARE: self._prepare,
+            Kind.ASSUME: self._assume,
+            Kind.BARRIER: self.gates.append,
+            Kind.TEST: self.gates.append,
+        }
 
     def add(self, gate: Gate) -> None:
-        kind = gate.kind
-        if kind is Kind.ROTATION and len(gate.qubits) > 1 and is_clifford_rotation(gate):
+        if gate.kind is ROTATION and len(gate.qubits) > 1 and is_clifford_rotation(gate):
             for factor in factors(gate):
                 self.add(factor)
             return
-        if gate.guard is not None or self.guarded:
+        if gate.guard is not None or not self.guarded.keys().isdisjoint(gate.qubits):
             self._enter_guard(gate)
-        if kind is Kind.CONTROL:
-            self._control(gate)
-        elif kind is Kind.ROTATION:
-            self._rotate(gate)
-        elif kind is Kind.H:
-            self._absorb(gate.qubits[0], HADAMARD)
-        elif kind is Kind.MEASURE:
-            self._emit(gate)
-        elif kind is Kind.RESET:
-            self._emit(gate._replace(kind=Kind.MEASURE))
-            self._emit(gate._replace(kind=Kind.CORRECTION, bases="X"))
-        elif kind is Kind.ASSUME:
-            self._assume(gate)
-        elif kind is Kind.PREPARE:
-            self._prepare(gate)
-        else:
-            self.gates.append(gate)
+        self._handlers[gate.kind](gate)
+
+    def _hadamard(self, gate: Gate) -> None:
+        self._absorb(gate.qubits[0], HADAMARD)
+
+    def _reset(self, gate: Gate) -> None:
+        self._emit(Gate(Kind.MEASURE, gate.qubits, "Z", gate.guard, gate.step))
+        self._emit(Gate(Kind.CORRECTION, gate.qubits, "X", gate.guard, gate.step))
 
     def _absorb(self, qubit: int, clifford: Clifford) -> None:
         self.cliffords[qubit] = then(self.cliffords[qubit], clifford)
@@ -101,7 +102,7 @@ class _LocalFrame:
         if eighths in (3, 5):
             for qubit, basis in zip(gate.qubits, gate.bases, strict=True):
                 self._absorb(qubit, turn(basis, 4))
-        self._emit(gate)
+        self.gates.append(_turned_rotation(gate, *map(self._clifford_for, gate.qubits, gate.bases)))
         if len(gate.qubits) == 1:
             self.reversible[gate.qubits[0]] = len(self.gates) - 1
 
@@ -165,20 +166,22 @@ class _LocalFrame:
         self.reversible.pop(qubit, None)
 
 
-@lru_cache(maxsize=CACHED_GATES)
 def _turned(gate: Gate, *cliffords: Clifford) -> Gate:
-    """A gate on a product, moved to before the Clifford of each operand. A rotation is left with an angle of pi/4."""
+    """A gate on a product, moved to before the Clifford of each operand."""
     sign = gate.sign
-    eighths = 0
-    if gate.kind is Kind.ROTATION:
-        sign = 1 if gate.sign * gate.eighths % 4 == 1 else -1
-        eighths = 1
     bases = ""
     for clifford, basis in zip(cliffords, gate.bases, strict=True):
         flip, turned = before(clifford, basis)
         sign *= flip
         bases += turned
-    return Gate(gate.kind, gate.qubits, bases, gate.guard, gate.step, eighths, 0.0, sign)
+    return Gate(gate.kind, gate.qubits, bases, gate.guard, gate.step, gate.eighths, 0.0, sign)
+
+
+@lru_cache(maxsize=CACHED_GATES)
+def _turned_rotation(gate: Gate, *cliffords: Clifford) -> Gate:
+    """The same for a rotation by an odd multiple of pi/4, of which only the nearest T or its inverse is kept."""
+    sign = 1 if gate.sign * gate.eighths % 4 == 1 else -1
+    return _turned(gate._replace(eighths=1, sign=sign), *cliffords)
 
 
 @lru_cache(maxsize=CACHED_GATES)
@@ -190,7 +193,7 @@ def _turned_control(gate: Gate, first: Clifford, second: Clifford) -> tuple[Gate
         second = then(second, turn(gate.bases[1], 4))
     if second_sign < 0:
         first = then(first, turn(gate.bases[0], 4))
-    return gate._replace(bases=first_basis + second_basis), first, second
+    return Gate(gate.kind, gate.qubits, first_basis + second_basis, gate.guard, gate.step), first, second
 
 
 @lru_cache(maxsize=CACHED_GATES)

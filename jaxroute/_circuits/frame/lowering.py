@@ -13,7 +13,7 @@ from jaxroute._circuits.frame.products import weight
 from jaxroute._circuits.frame.runs import postpone_controls
 from jaxroute._circuits.frame.text import frame_text
 from jaxroute._circuits.frame.words import expand_products
-from jaxroute._circuits.gates import Gate, Kind
+from jaxroute._circuits.gates import CONTROL, ROTATION, Gate, Kind
 from jaxroute._circuits.rotations import Synthesis
 from jaxroute._circuits.steps import Circuit
 from jaxroute._circuits.writer import Writer
@@ -79,12 +79,15 @@ class FrameLowering:
 
 
 class _ProductWriter(Writer):
+    def is_one_instruction(self, gate: Gate) -> bool:
+        return gate.kind in (CONTROL, ROTATION)
+
     def write_gate(self, gate: Gate, case: Case) -> None:
-        if gate.kind is Kind.CONTROL:
+        if gate.kind is CONTROL:
             # A pair is the same gate either way round, and Y takes more room as the first operand.
             order = -1 if gate.bases in ("YX", "YZ") else 1
             self.emit(Op.CONTROL, gate.qubits[::order], case, bases=gate.bases[::order])
-        elif gate.kind is Kind.ROTATION:
+        elif gate.kind is ROTATION:
             self.emit(Op.ROTATE_T, gate.qubits, case, bases=gate.bases, sign=gate.sign)
         elif gate.kind is Kind.PAULI:
             self._update_pauli_frame(gate, case)

@@ -28,8 +28,16 @@ def merge_rotations(gates: list[Gate], qubits: int) -> list[Gate]:
     if qubits > MOST_TABLEAU_QUBITS:
         return gates
     merger = _Merger(gates, qubits)
+    handlers = {
+        Kind.CONTROL: merger.control,
+        Kind.H: merger.h,
+        Kind.ROTATION: merger.rotation,
+        Kind.MEASURE: merger.measure,
+    }
     for index, gate in enumerate(tracked(gates, "merging rotations")):
-        merger.add(index, gate)
+        if len(merger.axes) > STRETCH:
+            merger.start_stretch()
+        handlers.get(gate.kind, merger.block)(index, gate)
     return [gate for gate in merger.gates if gate is not None and not is_identity(gate)]
 
 
@@ -40,31 +48,40 @@ class _Merger:
         self.axes: list[Product | None] = []  # of all that a rotation cannot pass unless it commutes
         self.rotations: dict[tuple[int, int, Literal | None], list[_Rotation]] = defaultdict(list)  # by axis and guard
 
-    def add(self, index: int, gate: Gate) -> None:
-        if len(self.axes) > STRETCH:
-            self.axes.clear()
-            self.rotations.clear()
-        kind = gate.kind
-        is_certain = gate.guard is None
-        if kind is Kind.CONTROL and is_certain:
+    def start_stretch(self) -> None:
+        self.axes.clear()
+        self.rotations.clear()
+
+    def control(self, index: int, gate: Gate) -> None:
+        if gate.guard is None:
             self.tableau.control(gate.qubits, gate.bases)
-        elif kind is Kind.H and is_certain:
-            self.tableau.hadamard(gate.qubits[0])
-        elif is_certain and is_clifford_rotation(gate):
-            self._absorb(gate)
-        elif kind is Kind.ROTATION:
-            self._rotate(index, gate)
-        elif kind is Kind.MEASURE:
-            self.axes.append(self.tableau.image(gate.qubits, gate.bases))
-        elif kind is Kind.CONTROL:
-            self.axes += map(self.tableau.image_of_one, gate.qubits, gate.bases)
         else:
-            self.axes += [self.tableau.image_of_one(qubit, basis) for qubit in gate.qubits for basis in "XZ"]
+            self.axes += map(self.tableau.image_of_one, gate.qubits, gate.bases)
+
+    def h(self, index: int, gate: Gate) -> None:
+        if gate.guard is None:
+            self.tableau.hadamard(gate.qubits[0])
+        else:
+            self.block(index, gate)
+
+    def rotation(self, index: int, gate: Gate) -> None:
+        if gate.guard is None and is_clifford_rotation(gate):
+            self._absorb(gate)
+        else:
+            self._merge(index, gate)
+
+    def measure(self, index: int, gate: Gate) -> None:
+        self.axes.append(self.tableau.image(gate.qubits, gate.bases))
+
+    def block(self, index: int, gate: Gate) -> None:
+        """No rotation that acts on the gate's qubits can pass it."""
+        for qubit in gate.qubits:
+            self.axes += self.tableau.images_of(qubit)
 
     def _absorb(self, rotation: Gate) -> None:
         self.tableau.rotate(rotation.qubits, rotation.bases, rotation.sign * rotation.eighths // 2)
 
-    def _rotate(self, index: int, gate: Gate) -> None:
+    def _merge(self, index: int, gate: Gate) -> None:
         axis = self.tableau.image(gate.qubits, gate.bases)
         phase, xs, zs = axis
         phase = (phase + 1 - gate.sign) % 4

@@ -1,10 +1,10 @@
 """Gates on Pauli products, and how to make them narrower."""
 
-from jaxroute._circuits.gates import Gate, Kind
+from jaxroute._circuits.gates import ROTATION, Gate, Kind
 
 
 def is_clifford_rotation(gate: Gate) -> bool:
-    return gate.eighths % 2 == 0 and not gate.rest and gate.kind is Kind.ROTATION
+    return gate.eighths % 2 == 0 and not gate.rest and gate.kind is ROTATION
 
 
 def weight(gate: Gate) -> int:

@@ -6,10 +6,12 @@ On each qubit they form runs of one basis, within which they commute.
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import repeat
 
-from jaxroute._circuits.gates import CACHED_GATES, Gate, Kind
+from jaxroute._circuits.gates import CACHED_GATES, CONTROL, Gate
 from jaxroute._circuits.progress import tracked
+
+_NO_BASES = repeat("")
 
 
 class Run:
@@ -22,11 +24,11 @@ class Run:
 
 def operands(gate: Gate) -> Iterator[tuple[int, str]]:
     """Each qubit, and the basis in which it is met. That is empty if the gate commutes with none."""
-    return zip_longest(gate.qubits, gate.bases, fillvalue="")  # type: ignore[arg-type]  # only bases run out
+    return zip(gate.qubits, gate.bases or _NO_BASES)  # noqa: B905  # the keyword would double the time of this call
 
 
 def is_plain_control(gate: Gate) -> bool:
-    return gate.kind is Kind.CONTROL and gate.guard is None
+    return gate.kind is CONTROL and gate.guard is None
 
 
 def postpone_controls(gates: Iterable[Gate]) -> list[Gate]:

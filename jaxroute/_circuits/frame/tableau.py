@@ -35,6 +35,10 @@ class Tableau:
             return times(self._x[qubit], self._z[qubit], 1)
         return self._x[qubit] if basis == "X" else self._z[qubit]
 
+    def images_of(self, qubit: int) -> tuple[Product, Product]:
+        """Of its X and its Z."""
+        return self._x[qubit], self._z[qubit]
+
     def image(self, qubits: Sequence[int], bases: str) -> Product:
         product = self.image_of_one(qubits[0], bases[0])
         for position in range(1, len(qubits)):
@@ -47,6 +51,10 @@ class Tableau:
     def control(self, qubits: Sequence[int], bases: str) -> None:
         """What anticommutes with one of the two operands gains the other."""
         first, second = qubits
+        if bases == "ZX":  # nearly all are
+            self._x[first] = times(self._x[first], self._x[second])
+            self._z[second] = times(self._z[second], self._z[first])
+            return
         first_image = self.image_of_one(first, bases[0])
         second_image = self.image_of_one(second, bases[1])
         self._multiply_anticommuting(first, bases[0], second_image, 0)
