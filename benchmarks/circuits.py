@@ -1,14 +1,19 @@
 """Route and verify outside circuits: the tables of docs/lowering.md.
 
-python -m benchmarks.circuits clifford_t FOLDER    beats beside PureMagic, Quration and wisq
+python -m benchmarks.circuits clifford_t FOLDER    beside PureMagic, Quration and wisq, and `auto` beside `full`
 python -m benchmarks.circuits commands FOLDER      the time of `route --lower auto` on the same circuits
 python -m benchmarks.circuits topols FOLDER        beats beside TopoLS
 python -m benchmarks.circuits qasmbench FOLDER     T counts and beats of every circuit in a folder
+python -m benchmarks.circuits savings              what reused qubits and the fallback's ancillas cost and save
+python -m benchmarks.circuits speed CHECKOUT       the time of reading and lowering, beside another checkout's
+python -m benchmarks.circuits modexp CHECKOUT      the same for the whole command on `modexp 32`: some minutes
 python -m benchmarks.circuits simulations          the time of `verify --simulate`
 """
 
 import argparse
 import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -18,13 +23,14 @@ from statistics import geometric_mean
 from qiskit import QuantumCircuit, qasm2
 
 import jaxroute
-from benchmarks.report import print_table, run_command, timed, verified
+from benchmarks.report import LAUNCHER, print_table, run_command, timed, verified
 from jaxroute._routing.router import METHODS
+from jaxroute._workloads import algorithms
 
 # The other compilers are not run. docs/lowering.md says how their figures were found, and what each assumes.
-PUREMAGIC = {
-    "adder_n28": 208, "adder_n118": 701, "multiplier_n15": 201, "multiplier_n45": 1799,
-    "knn_n25": 277, "ising_n26": 1145, "qft_n18": 12431,
+PUREMAGIC = {  # cells and beats
+    "adder_n28": (110, 208), "adder_n118": (400, 701), "multiplier_n15": (63, 201), "multiplier_n45": (170, 1799),
+    "knn_n25": (110, 277), "ising_n26": (110, 1145), "qft_n18": (77, 12431),
 }  # fmt: skip
 TOPOLS = {
     "ghz_16": 3, "bv_16": 6, "dj_16": 7, "vqe_16": 45, "qaoa_16": 50,
@@ -36,6 +42,8 @@ TOPOLS_FLOORS = {16: (4, 4), 6: (2, 3)}  # rows and columns of data sites, by qu
 
 AUTO = {"lower": "auto", "merge": False, "layout": "rim"}
 CHECKS = "geometry", "flows", "whole schedule", "source circuit"  # in the order of their lines
+OTHER_TABLES = "savings", "speed", "modexp", "simulations"
+READ = "import sys, jaxroute; jaxroute.read_program(sys.argv[1], lower='frame')"
 MOST_FULL_BYTES = 500_000  # a larger file is lowered to CX and T only
 
 
@@ -48,25 +56,27 @@ def beside(ours: int, theirs: int) -> str:
 
 
 def against_puremagic(folder: Path) -> Iterator[list[str]]:
-    over_theirs, over_full = [], []
-    for name, theirs in PUREMAGIC.items():
+    volumes, beats = [], []
+    for name, (their_cells, their_beats) in PUREMAGIC.items():
+        schedule = verified(measured(folder / f"{name}.qasm"), reaction=0, **AUTO)
+        cells = schedule.layout.shape[0] * schedule.layout.shape[1]
+        beats.append(schedule.beats / their_beats)
+        volumes.append(beats[-1] * cells / their_cells)
+        sizes = f"{their_cells} x {their_beats:,}", f"{cells} x {schedule.beats:,}"
+        yield [name, *sizes, f"{volumes[-1]:.2f}", f"{beats[-1]:.2f}"]
+    yield ["Geometric mean", "", "", f"{geometric_mean(volumes):.2f}", f"{geometric_mean(beats):.2f}"]
+
+
+def against_full(folder: Path) -> Iterator[list[str]]:
+    ratios = []
+    for name in PUREMAGIC:
         path = folder / f"{name}.qasm"
-        at_once, waiting = verified(measured(path), reaction=0, **AUTO), verified(measured(path), **AUTO)
-        full, chosen = verified(path).beats, at_once.program.circuit
-        over_theirs.append(at_once.beats / theirs)
-        over_full.append(waiting.beats / full)
+        full, auto = verified(path), verified(measured(path), **AUTO)
+        chosen = auto.program.circuit
         choice = chosen["lower"] + (f", weight {chosen['max_weight']}" if chosen["max_weight"] else "")
-        cells = [name, f"{chosen['t_count']:,}", f"{theirs:,}", beside(at_once.beats, theirs), choice]
-        yield [*cells, f"{full:,}", beside(waiting.beats, full)]
-    yield [
-        "geometric mean",
-        "",
-        "",
-        f"({geometric_mean(over_theirs):.2f})",
-        "",
-        "",
-        f"({geometric_mean(over_full):.2f})",
-    ]
+        ratios.append(auto.beats / full.beats)
+        yield [name, f"{chosen['t_count']:,}", f"{full.beats:,}", beside(auto.beats, full.beats), choice]
+    yield ["Geometric mean", "", "", f"({geometric_mean(ratios):.2f})", ""]
 
 
 def against_gate_compilers(folder: Path) -> Iterator[list[str]]:
@@ -123,6 +133,48 @@ def suite(folder: Path) -> Iterator[list[str]]:
         ]
 
 
+def generated(text: str, folder: str) -> Path:
+    path = Path(folder, "circuit.qasm")
+    path.write_text(text)
+    return path
+
+
+def reuse_rows() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        path = generated(algorithms.ancillas(200), scratch)
+        for reuse in (False, True):
+            schedule = verified(path, lower="frame", reuse_qubits=reuse)
+            yield ["yes" if reuse else "no", str(schedule.program.num_qubits), f"{schedule.beats:,}"]
+
+
+def synthesis_rows() -> Iterator[list[str]]:
+    cases = [("unitary", None), ("mixed", None), ("fallback", None), ("fallback", 8), ("fallback", 2)]
+    with tempfile.TemporaryDirectory() as scratch:
+        path = generated(algorithms.ising(6, 2), scratch)
+        for synthesis, ancillas in cases:
+            options = {"synthesis": synthesis, "synthesis_ancillas": ancillas, "precision": 1e-6}
+            schedule = verified(path, lower="frame", **options)
+            record = schedule.program.circuit
+            used = f"{record['synthesis_ancillas']}{' (default)' if synthesis == 'fallback' and not ancillas else ''}"
+            yield [f"`{synthesis}`", used, f"{record['t_count']:,}", f"{schedule.beats:,}"]
+
+
+def in_checkouts(other: Path, bits: int, *arguments: str) -> Iterator[list[str]]:
+    """Run Python with these arguments and the file of `modexp`, in another checkout and in this. Caches are empty."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path = generated(algorithms.modexp(bits), scratch)
+        times = []
+        for name, checkout in (("the other", other), ("this", Path(__file__).parents[1])):
+            environment = {"PYTHONPATH": str(checkout.resolve()), "JAX_COMPILATION_CACHE_DIR": f"{scratch}/{name}"}
+            command = [sys.executable, "-c", LAUNCHER, sys.executable, *arguments, str(path)]
+            done = subprocess.run(
+                command, check=True, stdout=subprocess.PIPE, cwd=scratch, env=os.environ | environment
+            )
+            seconds, peak_mib = map(float, done.stdout.split())
+            times.append(seconds)
+            yield [name, f"{seconds:.1f}", f"{seconds / times[0]:.2f}", f"{peak_mib:,.0f}"]
+
+
 def simulations() -> Iterator[list[str]]:
     clifford = jaxroute.random_program(9, 200, ops=("CX", "MEAS_XX", "MEAS_ZZ", "UNIT_H", "UNIT_S"))
     toffoli = QuantumCircuit(3)
@@ -142,17 +194,29 @@ def simulations() -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=["clifford_t", "commands", "topols", "qasmbench", "simulations"])
-    parser.add_argument("folder", type=Path, nargs="?", help="a folder of OpenQASM files")
+    parser.add_argument("table", choices=["clifford_t", "commands", "topols", "qasmbench", *OTHER_TABLES])
+    parser.add_argument("folder", type=Path, nargs="?", help="a folder of OpenQASM files, or a checkout of jaxroute")
     arguments = parser.parse_args()
     table, folder = arguments.table, arguments.folder
+    header: tuple[str, ...]
     if table == "simulations":
         print_table("verify --simulate", ("Schedule", "Checks passed", "Seconds"), simulations())
+    elif table == "savings":
+        print_table("ancillas 200", ("`--reuse-qubits`", "Qubits", "Beats"), reuse_rows())
+        print_table("ising 6 2", ("`--synthesis`", "Ancillas", "T gates", "Beats"), synthesis_rows())
     elif folder is None or not folder.is_dir():
-        parser.error(f"{table} needs the folder of its circuits")
+        parser.error(f"{table} needs a folder")
+    elif table == "speed":
+        header = "Checkout", "Seconds", "Ratio", "MiB"
+        print_table("Reading modexp 16, and lowering it in a frame", header, in_checkouts(folder, 16, "-c", READ))
+    elif table == "modexp":
+        command = "-m", "jaxroute", "route", "--lower", "frame", "--layout", "rectangle"
+        print_table("Routing modexp 32", ("Checkout", "Seconds", "Ratio", "MiB"), in_checkouts(folder, 32, *command))
     elif table == "clifford_t":
-        header = "Circuit", "T", "PureMagic", "`auto`, reaction 0", "Its choice", "`full`", "`auto`, reaction 1"
-        print_table("Beats in a Clifford frame", header, against_puremagic(folder))
+        header = "Circuit", "PureMagic", "jaxroute", "Ratio", "Ratio of beats alone"
+        print_table("Cells x beats in a Clifford frame", header, against_puremagic(folder))
+        header = "Circuit", "T gates", "`full`", "`auto`", "Its choice"
+        print_table("Beats of `auto` and `full`", header, against_full(folder))
         header = "Circuit", "Quration", "`full`", "`full --no-merge`", "wisq", "`surgery`"
         print_table("Beats of gate by gate lowering", header, against_gate_compilers(folder))
     elif table == "commands":

@@ -3,7 +3,7 @@
 from bisect import bisect_right, insort
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -11,9 +11,11 @@ from jaxroute._circuits.decomposition import REUSED
 from jaxroute._circuits.steps import Circuit, Loop, Step
 
 ADDED = -1  # in place of the index of a step that the source does not have
-# A qubit takes over a site if that delays it by no more than this many gates on several qubits. Without some slack,
-# qubits that follow each other closely would take turns on two sites for the sake of a beat.
+# A qubit takes over a site if that delays it by no more than this many beats. Without some slack, qubits that follow
+# each other closely would take turns on two sites for the sake of a beat.
 SLACK = 1
+# The basis in which a gate meets each qubit, and about how long it takes. Any other commutes with none.
+_BASES_AND_BEATS = {"cx": ("ZX", 1), "cz": ("ZZ", 1), "ccx": ("ZZX", 7), "ccz": ("ZZZ", 7)}
 
 
 class Reuse(NamedTuple):
@@ -145,34 +147,57 @@ def _through_loop(life: _Life, loop: Loop) -> _Life:
 def _sites(steps: Sequence[Step], lives: dict[int, _Life], qubits: int) -> list[int]:
     """Each qubit takes the site that was vacated last before it is needed, or else a new one.
 
-    Time is the depth in gates on several qubits. Since no qubit waits long for a site, that depth barely grows.
+    Since no qubit waits long for a site, the circuit's depth barely grows.
     """
-    ends, needed = _depths(steps)
+    ends, needed = _times(steps)
     by_start = sorted(lives, key=lambda qubit: lives[qubit].start)
     leaving = sorted((qubit for qubit in lives if lives[qubit].is_measured), key=lambda qubit: -lives[qubit].stop)
     founders = list(range(qubits))  # the first qubit on the site of each
-    vacant: list[tuple[int, int]] = []  # sorted: the depth from which a site is free, and its founder
+    vacant: list[tuple[int, int]] = []  # sorted: the beat from which a site is free, and its founder
     for qubit in by_start:
         while leaving and lives[leaving[-1]].stop <= lives[qubit].start:
             left = leaving.pop()
-            insort(vacant, (ends[left], founders[left]))
+            insort(vacant, (ends.get(left, 0), founders[left]))
         if suitable := bisect_right(vacant, (needed.get(qubit, 0) + SLACK, qubits)):
             _, founders[qubit] = vacant.pop(suitable - 1)
     numbers = {founder: number for number, founder in enumerate(sorted(set(founders)))}
     return [numbers[founder] for founder in founders]
 
 
-def _depths(steps: Sequence[Step]) -> tuple[dict[int, int], dict[int, int]]:
-    """For each qubit, the depth at which its last gate on several qubits ends, and that at which the first starts."""
-    ends: dict[int, int] = defaultdict(int)
+@dataclass(slots=True)
+class _Run:
+    """The gates in one basis that a qubit has met last. They commute there, so none waits for another to end."""
+
+    basis: str = ""
+    open: int = 0  # the beat from which one more can meet the qubit
+    end: int = 0  # and that by which all have ended
+
+
+def _times(steps: Sequence[Step]) -> tuple[dict[int, int], dict[int, int]]:
+    """For each qubit, about the beat at which its last gate on several qubits ends, and that at which the first starts.
+
+    Gates on one qubit are taken to be free. That errs towards early starts, and so towards keeping sites apart.
+    """
+    runs: dict[int, _Run] = defaultdict(_Run)
     needed: dict[int, int] = {}
     for step in steps:
-        if len(step.qubits) > 1 and step.name != "barrier":
-            start = max(map(ends.__getitem__, step.qubits))
-            for qubit in step.qubits:
-                needed.setdefault(qubit, start)
-                ends[qubit] = start + 1
-    return ends, needed
+        if len(step.qubits) < 2 or step.name == "barrier":
+            if step.name == "h":
+                runs[step.qubits[0]].basis = ""
+            continue
+        bases, beats = _BASES_AND_BEATS.get(step.name, ("", 1))
+        met = [runs[qubit] for qubit in step.qubits]
+        for position, run in enumerate(met):
+            basis = bases[position : position + 1]
+            if not basis or basis != run.basis:
+                run.basis = basis
+                run.open = run.end
+        start = max(run.open for run in met)
+        for qubit, run in zip(step.qubits, met, strict=True):
+            needed.setdefault(qubit, start)
+            run.open += 1
+            run.end = max(run.end, start + beats)
+    return {qubit: run.end for qubit, run in runs.items()}, needed
 
 
 def _with_short_lives(circuit: Circuit) -> tuple[list[Step], list[int], list[Loop]]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from branches import run_steps
 
+from jaxroute import Layout, Timing
 from jaxroute._api import read_options
 from jaxroute._circuits.loops import unrolled
 from jaxroute._circuits.lower import lowerings
@@ -14,6 +15,7 @@ from jaxroute._circuits.read import circuit_of
 from jaxroute._circuits.report import describe_lowering
 from jaxroute._circuits.reuse import with_reused_qubits
 from jaxroute._circuits.source import Source
+from jaxroute._model.bound import lower_bound
 from jaxroute._workloads import algorithms
 
 HEADER = 'OPENQASM 3; include "stdgates.inc"; '
@@ -75,10 +77,17 @@ def test_qubits_that_run_side_by_side_keep_their_sites():
     assert with_reused_qubits(steps_of(f"qubit[6] q; bit[6] c; {pairs}")).qubits == 6
 
 
+def test_ancillas_whose_gates_commute_keep_enough_sites_to_run_side_by_side():
+    text = algorithms.ancillas(40)
+    programs = lowered(text, lower="frame"), lowered(text, lower="frame", reuse_qubits=True)
+    plain, reused = (lower_bound(program, Layout.rim(48), Timing(), True).beats for program in programs)
+    assert reused <= 1.15 * plain
+
+
 def test_the_summary_suggests_reuse_and_then_gives_both_counts():
     text = algorithms.ancillas(40)
     plain, reused = lowered(text), lowered(text, reuse_qubits=True)
-    assert 9 < reused.num_qubits <= 12
+    assert 10 < reused.num_qubits <= 15
     assert f"With --reuse-qubits, the circuit's 48 qubits would need only {reused.num_qubits}" in "".join(
         describe_lowering(plain)
     )
