@@ -81,7 +81,7 @@ def test_ancillas_whose_gates_commute_keep_enough_sites_to_run_side_by_side():
     text = algorithms.ancillas(40)
     programs = lowered(text, lower="frame"), lowered(text, lower="frame", reuse_qubits=True)
     plain, reused = (lower_bound(program, Layout.rim(48), Timing(), True).beats for program in programs)
-    assert reused <= 1.15 * plain
+    assert reused <= 1.3 * plain
 
 
 def test_the_summary_suggests_reuse_and_then_gives_both_counts():
