@@ -114,6 +114,15 @@ class Builder:
             self._running.pop()
             self.open_ended -= may_leave
 
+    def repeat(self, count: int, name: str, add_round: Callable[[], None]) -> None:
+        """`add_round` makes the same steps whenever it is called. Once is enough, unless the rounds hand on bits."""
+        with self.loop(count, name) as loop:
+            for _ in range(count):
+                loop.begin_round()
+                add_round()
+                if loop.repeat_unless_carrying():
+                    break
+
     @contextmanager
     def repeated(self, count: int, name: str) -> Iterator[None]:
         """The steps that are made within it run `count` times. No bit may pass from one round to the next."""

@@ -1,6 +1,7 @@
 """A Qiskit circuit to steps: its loops and branches here, and each of its gates as a tree."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -106,7 +107,8 @@ class _Walker:
             if _is_basic(instruction):
                 self._basic(instruction.name, on, into)
             elif not instruction.is_control_flow():
-                self._subcircuits(instruction.operation, 1 + len(others), on, into, origin)
+                add_round = partial(self._subcircuit, instruction.operation, on, into, origin)
+                self.builder.repeat(1 + len(others), origin or instruction.name, add_round)
             elif instruction.name == "for_loop":
                 self._for(instruction.operation, on, into, origin)
             else:
@@ -115,14 +117,6 @@ class _Walker:
                     self.builder.guard = guard
                     self.add(body, on, into, origin)
                 self.builder.guard = outer
-
-    def _subcircuits(self, operation: Any, count: int, qubits: tuple[int, ...], bits: list[int], origin: str) -> None:
-        with self.builder.loop(count, origin or operation.name) as loop:
-            for _ in range(count):
-                loop.begin_round()
-                self._subcircuit(operation, qubits, bits, origin)
-                if loop.repeat_unless_carrying():
-                    break
 
     def _for(self, operation: Any, qubits: tuple[int, ...], bits: list[int], origin: str) -> None:
         values, variable, body = operation.params

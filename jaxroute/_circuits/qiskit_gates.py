@@ -1,6 +1,5 @@
 """Qiskit's gate objects as trees, with what their decompositions approximate."""
 
-from itertools import groupby
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
@@ -25,14 +24,13 @@ from jaxroute._circuits.steps import STANDARD
 from jaxroute._circuits.unitaries import (
     SHORT_REPEAT,
     Composite,
-    Part,
     Standard,
     Unitary,
     barrier,
     checked_angle,
     controlled,
     phase,
-    repeated_parts,
+    with_repeats,
 )
 from jaxroute._model.errors import shorten
 
@@ -129,7 +127,7 @@ class Converter:
             for inner in circuit.data
             if inner.name != "delay"
         ]
-        body = _with_repeats(parts)
+        body = with_repeats(parts)
         if not getattr(circuit.global_phase, "parameters", ()) and (angle := float(circuit.global_phase)):
             body.append(phase(angle))
         return Composite(name, circuit.num_qubits, body, uncounted=uncounted)
@@ -192,14 +190,6 @@ def _modified(gate: Unitary, modifiers: list[Any]) -> Unitary:
         else:
             gate = power(gate, _numbers("pow", [modifier.power])[0])
     return gate
-
-
-def _with_repeats(parts: list[Part]) -> list[Part]:
-    """Qiskit writes a power as so many uses of one gate in a row."""
-    body: list[Part] = []
-    for (gate, qubits), run in groupby(parts):
-        body += repeated_parts(gate.name, [(gate, qubits)], sum(1 for _ in run))
-    return body
 
 
 def _numbers(name: str, parameters: list[Any]) -> tuple[float, ...]:

@@ -1,4 +1,4 @@
-"""A circuit, in a file or from Qiskit, to a program."""
+"""A circuit, in a file or from Qiskit, Cirq or Qualtran, to steps and on to a program."""
 
 import os
 import warnings
@@ -32,17 +32,32 @@ def read_circuit(source: Any, options: Options) -> list[Program]:
 def circuit_of(source: Any, options: Options) -> "Circuit":
     """The steps and loops of anything for which `is_circuit` holds."""
     import_extra("qiskit", "circuits")
-    from jaxroute._circuits.flatten import flatten
-
     precision = float(options.precision)
-    if toolkit_of(source) == "qiskit":
-        with _refusing_faults(Source(source.name, "")):
-            return flatten(source, precision, products=options.lower not in ("full", "surgery"))
+    if toolkit := toolkit_of(source):
+        return _from_toolkit(source, toolkit, precision, products=options.lower not in ("full", "surgery"))
     if not isinstance(source, Source | str | os.PathLike):
-        raise JaxrouteError(f"{shorten(source)} is no circuit. Give a QuantumCircuit, or an OpenQASM or .qc file.")
+        raise JaxrouteError(
+            f"{shorten(source)} is no circuit. Give a Qiskit or Cirq circuit, a Bloq, or an OpenQASM or .qc file."
+        )
     text = source if isinstance(source, Source) else read_source(source)
     with _refusing_faults(text):
         return steps_of(text, precision)._replace(source=text)
+
+
+def _from_toolkit(source: Any, toolkit: str, precision: float, products: bool) -> "Circuit":
+    name = source.name if toolkit == "qiskit" else type(source).__name__
+    with _refusing_faults(Source(name, ""), toolkit.capitalize()):
+        if toolkit == "qiskit":
+            from jaxroute._circuits.flatten import flatten
+
+            return flatten(source, precision, products)
+        if toolkit == "cirq":
+            from jaxroute._circuits.cirq_circuits import read_cirq
+
+            return read_cirq(source, name, precision, products)
+        from jaxroute._circuits.bloqs import read_bloq
+
+        return read_bloq(source, name, precision, products)
 
 
 def placing_refusals(circuit: "Circuit") -> AbstractContextManager[None]:
@@ -61,8 +76,8 @@ def steps_of(source: Source, precision: float) -> "Circuit":
 
 
 @contextmanager
-def _refusing_faults(source: Source) -> Iterator[None]:
-    """Qiskit meets odd input with errors of many kinds, and its Rust parts with panics, which are no Exception."""
+def _refusing_faults(source: Source, toolkit: str = "Qiskit") -> Iterator[None]:
+    """A toolkit meets odd input with errors of many kinds, and Qiskit's Rust with panics, which are no Exception."""
     try:
         yield
     except Refusal as refusal:
@@ -77,4 +92,4 @@ def _refusing_faults(source: Source) -> Iterator[None]:
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
         fault = shorten(str(getattr(error, "message", error)), 200)
-        raise source.refuse(None, f"Qiskit cannot read the circuit: {fault}. Correct what it names.") from error
+        raise source.refuse(None, f"{toolkit} cannot read the circuit: {fault}. Correct what it names.") from error

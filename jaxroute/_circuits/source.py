@@ -18,7 +18,7 @@ from jaxroute._model.errors import JaxrouteError, shorten
 
 _QC_SUFFIXES = (".qc", ".tfc", ".real")
 CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3", *_QC_SUFFIXES)
-_CIRCUIT_CLASSES = {"qiskit": "QuantumCircuit"}
+_CIRCUIT_CLASSES = {"qiskit": "QuantumCircuit", "cirq": "AbstractCircuit", "qualtran": "Bloq"}
 _BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 _WARNINGS_SHOWN = 5
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")

@@ -7,6 +7,7 @@ those of a repeated sequence once.
 
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -200,6 +201,14 @@ def repeated_parts(name: str, body: list[Part], count: int) -> list[Part]:
     positions = {qubit: position for position, qubit in enumerate(qubits)}
     inner = [(gate, tuple(positions[qubit] for qubit in on)) for gate, on in body]
     return [(Composite(name, len(qubits), inner, count), tuple(qubits))]
+
+
+def with_repeats(parts: Iterable[Part]) -> list[Part]:
+    """The same gates, with many uses of one in a row as a repeat. That is how toolkits write out a power."""
+    body: list[Part] = []
+    for (gate, qubits), run in groupby(parts):
+        body += repeated_parts(gate.name, [(gate, qubits)], sum(1 for _ in run))
+    return body
 
 
 def controlled(gate: Unitary, states: tuple[bool, ...]) -> Unitary:
