@@ -25,7 +25,8 @@ MAX_CUBES = 2_000_000
 Position = tuple[int, int, int]
 _Z: Final = 2
 _UNROTATED = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]  # `BlockGraph.from_json` wants it on every block
-_CUT_LEVELS, _WALK_LEVELS = 2, 3
+_CUT_LEVELS = 2
+_WALK_LEVELS = 3
 
 
 class Merge(NamedTuple):
@@ -125,7 +126,8 @@ class Graph:
             x, y, z = position
             return x, y, z + bisect_left(levels, z)
 
-        pipes, self.pipes = self.pipes, {}
+        pipes = self.pipes
+        self.pipes = {}
         self.walls = {moved(position): walls for position, walls in self.walls.items()}
         self.ends = {moved(position): end for position, end in self.ends.items()}
         for ends, kind in pipes.items():
@@ -180,7 +182,9 @@ class Drawing:
     """
 
     def __init__(self, schedule: Schedule, plan: Plan, crowded: set[int], progress: Progress) -> None:
-        self.schedule, self.crowded, self.graph = schedule, crowded, Graph()
+        self.schedule = schedule
+        self.crowded = crowded
+        self.graph = Graph()
         self.free = schedule.layout.free_cells(schedule.placement)
         self.unturned: list[Hadamard] = []  # they found no room for a walk, so the graph is of no use
         self.swapped: set[Position] = set()  # the cubes of patches whose X and Z are exchanged
@@ -219,7 +223,8 @@ class Drawing:
     def _add_qubit(self, number: int, qubit: Qubit) -> None:
         """It runs from the level below the first beat to the one above the last."""
         caps = {0: qubit.prepared, self.top: qubit.measured}
-        gaps, hadamards = set(), set()  # the levels that have no pipe upwards, and those that have a Hadamard pipe
+        gaps = set()  # the levels that have no pipe upwards
+        hadamards = set()  # and those that have a Hadamard pipe
         for cut in qubit.cuts:
             level = self._level(cut.beat - 1) + 1
             caps |= {level: cut.measured, level + 1: cut.prepared}

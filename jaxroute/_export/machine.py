@@ -94,7 +94,8 @@ class _Writer:
             yield self.allocation("MAGIC", patch)
 
     def _words(self, operation: Operation) -> list[str]:
-        names, bit = [self.names[patch.cell] for patch in operation.patches], f"c{operation.bit}"
+        names = [self.names[patch.cell] for patch in operation.patches]
+        bit = f"c{operation.bit}"
         match operation.kind:
             case Kind.XOR:
                 return ["XOR", bit, *map(_value, operation.inputs)]

@@ -72,7 +72,8 @@ class _Writer:
         self.beat = 0
 
     def ticks(self, beat: int) -> Iterator[str]:
-        gap, self.beat = beat - self.beat, beat
+        gap = beat - self.beat
+        self.beat = beat
         if gap:
             yield "TICK" if gap == 1 else f"REPEAT {gap} {{\n    TICK\n}}"
 

@@ -47,7 +47,8 @@ class _Planner:
     """Goes through the program, and refuses what tqec has no block for."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self.schedule, self.durations = schedule, schedule.program.durations(schedule.timing)
+        self.schedule = schedule
+        self.durations = schedule.program.durations(schedule.timing)
         self.plan = Plan([Qubit(patch) for patch in homes(schedule)], [], [], {})
         self.notes: list[str] = []
 
@@ -89,7 +90,8 @@ class _Planner:
         qubit.left = max(qubit.left, until)
 
     def _hold(self, instruction: Instruction) -> Qubit:
-        qubit, number = self.plan.qubits[instruction.qubits[0]], instruction.number
+        qubit = self.plan.qubits[instruction.qubits[0]]
+        number = instruction.number
         self._use(qubit, int(self.schedule.holds[number, -1] + self.durations[number]))
         return qubit
 
@@ -128,7 +130,8 @@ class _Planner:
         if "Y" in instruction.paulis:
             reason = "it meets a patch in Y, on two boundaries at once, and tqec has no block for that twist"
             self.refuse(instruction.number, reason)
-        gadget, operands = convert(self.schedule, instruction), len(instruction.qubits)
+        gadget = convert(self.schedule, instruction)
+        operands = len(instruction.qubits)
         for step in gadget.steps:
             patches = [gadget.patches[position] for position in step.patches]
             if step.action == Action.MEASURE:

@@ -158,7 +158,8 @@ class _Tree:
 
     def add_trunk(self, path: list[Point]) -> None:
         legs = self._legs(path if _cell(path[0]) in self.operands else path[::-1])
-        start, axis = _cell(legs[0][0]), _axis(*legs[0][:2])
+        start = _cell(legs[0][0])
+        axis = _axis(*legs[0][:2])
         merge = self._new_merge(legs[0][0][BEAT], resident(self.schedule, start).boundary(axis))
         self._add_leaf(merge, start, axis)
         self._walk(merge, legs)
@@ -315,7 +316,8 @@ class _Tree:
             merge.waiting -= 1
             if not merge.waiting:
                 yield from merge.before
-                patches, paulis = tuple(merge.paulis), "".join(merge.paulis.values())
+                patches = tuple(merge.paulis)
+                paulis = "".join(merge.paulis.values())
                 yield Step(Action.MERGE, merge.beat, patches, paulis, merge.outcome, tuple(merge.legs))
                 yield from merge.after
                 stack += [neighbour for neighbour, _ in merge.neighbours if neighbour.beat > merge.beat]

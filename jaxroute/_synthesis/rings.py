@@ -5,7 +5,6 @@ The *bullet* of a number, x•, is that number with √2 replaced by -√2. It r
 
 from dataclasses import dataclass
 from decimal import Context, Decimal
-from typing import Self
 
 # Doubles cannot tell apart the points of a region that is 1e-15 deep. Decimals are used under this context alone.
 DIGITS = Context(prec=60)
@@ -19,16 +18,16 @@ class RootTwo:
     a: int
     b: int = 0
 
-    def __add__(self, other: Self) -> "RootTwo":
+    def __add__(self, other: "RootTwo") -> "RootTwo":
         return RootTwo(self.a + other.a, self.b + other.b)
 
-    def __sub__(self, other: Self) -> "RootTwo":
+    def __sub__(self, other: "RootTwo") -> "RootTwo":
         return RootTwo(self.a - other.a, self.b - other.b)
 
     def __neg__(self) -> "RootTwo":
         return RootTwo(-self.a, -self.b)
 
-    def __mul__(self, other: Self) -> "RootTwo":
+    def __mul__(self, other: "RootTwo") -> "RootTwo":
         return RootTwo(self.a * other.a + 2 * self.b * other.b, self.a * other.b + self.b * other.a)
 
     def bullet(self) -> "RootTwo":
@@ -48,7 +47,7 @@ class RootTwo:
     def over_root_two(self) -> "RootTwo":
         return RootTwo(self.b, self.a // 2)
 
-    def over(self, divisor: Self) -> "RootTwo | None":
+    def over(self, divisor: "RootTwo") -> "RootTwo | None":
         """The quotient, if it lies in the ring."""
         top = self * divisor.bullet()
         bottom = divisor.norm()
@@ -87,13 +86,13 @@ class Omega:
     def __bool__(self) -> bool:
         return bool(self.a or self.b or self.c or self.d)
 
-    def __add__(self, other: Self) -> "Omega":
+    def __add__(self, other: "Omega") -> "Omega":
         return Omega(self.a + other.a, self.b + other.b, self.c + other.c, self.d + other.d)
 
-    def __sub__(self, other: Self) -> "Omega":
+    def __sub__(self, other: "Omega") -> "Omega":
         return Omega(self.a - other.a, self.b - other.b, self.c - other.c, self.d - other.d)
 
-    def __mul__(self, other: Self) -> "Omega":
+    def __mul__(self, other: "Omega") -> "Omega":
         return Omega(
             self.a * other.a - self.b * other.d - self.c * other.c - self.d * other.b,
             self.a * other.b + self.b * other.a - self.c * other.d - self.d * other.c,
@@ -101,7 +100,7 @@ class Omega:
             self.a * other.d + self.b * other.c + self.c * other.b + self.d * other.a,
         )
 
-    def __mod__(self, divisor: Self) -> "Omega":
+    def __mod__(self, divisor: "Omega") -> "Omega":
         """The remainder after the nearest multiple. Its norm is below the divisor's, so Euclid's algorithm ends."""
         square = divisor.abs_squared()
         top = self * divisor.conjugate() * Omega.of(square.bullet())
@@ -153,7 +152,7 @@ class Point:
             total = Point(total.x + term.x, total.y + term.y)
         return total
 
-    def __mul__(self, other: Self) -> "Point":
+    def __mul__(self, other: "Point") -> "Point":
         return Point(self.x * other.x - self.y * other.y, self.x * other.y + self.y * other.x)
 
     def conjugate(self) -> "Point":
@@ -165,10 +164,10 @@ class Point:
     def normalized(self) -> "Point":
         return self.scaled(1 / self.dot(self).sqrt())
 
-    def dot(self, other: Self) -> Decimal:
+    def dot(self, other: "Point") -> Decimal:
         return self.x * other.x + self.y * other.y
 
-    def cross(self, other: Self) -> Decimal:
+    def cross(self, other: "Point") -> Decimal:
         """Positive if the other lies anticlockwise of this."""
         return self.x * other.y - self.y * other.x
 

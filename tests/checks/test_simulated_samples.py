@@ -10,7 +10,6 @@ from written import step, written
 
 import jaxroute
 from jaxroute import Program, VerificationError
-from jaxroute._api import program_of, read_options
 from jaxroute._checks.simulation import runs, simulate
 from jaxroute._model.instructions import Op
 from jaxroute._model.ragged import Ragged
@@ -36,8 +35,7 @@ def rotations():
 @cache
 def with_a_failed_step(lower):
     for seed in range(100):
-        options = read_options(None, {"synthesis": "fallback", "precision": 1e-5, "lower": lower, "seed": seed})
-        program = program_of(rotations(), options)
+        program = jaxroute.read_program(rotations(), synthesis="fallback", precision=1e-5, lower=lower, seed=seed)
         if program.circuit["failed_steps"] == 1:
             return jaxroute.route(program, preset="paper")
     raise AssertionError("no step ever fails")

@@ -4,6 +4,7 @@ import cmath
 import json
 import random
 from collections import defaultdict
+from dataclasses import replace
 
 import pytest
 import stim
@@ -15,6 +16,7 @@ from jaxroute import JaxrouteError, VerificationError
 from jaxroute._export.targets import export
 from jaxroute._model.instructions import MEANINGS, Op
 from jaxroute._model.order import Repeat
+from jaxroute._model.ragged import Ragged
 from jaxroute._model.stages import Stage, StagedSchedule
 
 PAIR = "..... .Q.Q. ....."
@@ -317,6 +319,15 @@ def test_every_target_warns_of_an_assumption_and_refuses_an_instruction_with_no_
     monkeypatch.setitem(MEANINGS, Op.UNIT_H, MEANINGS[Op.UNIT_H]._replace(effect=None))
     with pytest.raises(JaxrouteError, match=r"\(UNIT_H 1\): it cannot be exported"):
         export(schedule, tmp_path / "out", to=to)
+
+
+def test_a_single_stage_is_exported_with_the_outcomes_that_it_recalls(text_of):
+    schedule = written("Q.", step("MEAS_Z 0"), step("XOR 0", pauli="X", when=[0]))
+    ops, operands = [Op.RECALL, Op.XOR], Ragged.from_rows([[], [0]])
+    classical = {"conditions": schedule.program.conditions, "paulis": schedule.program.paulis}
+    stage = replace(schedule, program=jaxroute.Program.from_arrays(ops, operands, recalled=(0,), **classical))
+    assert text_of(stage, "machine").splitlines()[-4:] == ["RECALL c1", "END 0", "FRAME q0 c1 0", "RESULT 0 c1"]
+    assert "MPAD[recall] 0\nCX rec[-1] 0" in str(stim.Circuit(text_of(stage, "stim")))
 
 
 def in_stages(count, *samples):

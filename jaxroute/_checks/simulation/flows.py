@@ -128,18 +128,21 @@ def _missing_flow(text: str, leaves: int, flows: tuple[str, ...]) -> str | None:
     """Stim's own check of a sign samples each flow hundreds of times. But one run shows the signs of all that hold."""
     import stim
 
-    circuit, parsed = stim.Circuit(text), list(map(stim.Flow, flows))
+    circuit = stim.Circuit(text)
+    parsed = list(map(stim.Flow, flows))
     if not circuit.has_all_flows(parsed, unsigned=True):
         return next(flow for flow in flows if not circuit.has_flow(stim.Flow(flow), unsigned=True))
     # Each leaf starts in a Bell pair, whose partner keeps the input of a flow, transposed.
-    simulator, identity = stim.TableauSimulator(seed=0), stim.PauliString(circuit.num_qubits)
+    simulator = stim.TableauSimulator(seed=0)
+    identity = stim.PauliString(circuit.num_qubits)
     for leaf in range(leaves):
         simulator.h(leaf)
         simulator.cx(leaf, len(identity) + leaf)
     simulator.do(circuit)
     record = simulator.current_measurement_record()
     for name, flow in zip(flows, parsed, strict=True):
-        start, end = flow.input_copy(), flow.output_copy() * identity
+        start = flow.input_copy()
+        end = flow.output_copy() * identity
         flips = len(start.pauli_indices("Y")) + sum(record[index] for index in flow.measurements_copy())
         if simulator.peek_observable_expectation(end + start) != (-1) ** flips:
             return name

@@ -148,7 +148,8 @@ def run_program(run: Run, simulator: Simulator, progress: Progress) -> None:
 
 
 def _run_instruction(run: Run, simulator: Simulator, instruction: Instruction) -> None:
-    number, paulis = instruction.number, instruction.paulis
+    number = instruction.number
+    paulis = instruction.paulis
     patches = [run.machine.homes[qubit] for qubit in instruction.qubits]
 
     def force(patches: list[Patch], paulis: str, outcome: int) -> None:

@@ -18,19 +18,22 @@ from jaxroute._surgery.machine import Machine, size_of
 
 def whole_runs(schedule: Schedule) -> int:
     """How many the check can afford."""
-    qubits, size = schedule.program.num_qubits, size_of(schedule)
+    qubits = schedule.program.num_qubits
+    size = size_of(schedule)
     width = 2 * qubits + min(schedule.layout.cells.size - qubits, size)
     return affordable_runs(size * (30 + width**2 / 5000) + width**3 / 5000)
 
 
 def check_whole(schedule: Schedule, assembled: Callable[[], Machine], progress: Progress) -> str:
-    program, runs = schedule.program, whole_runs(schedule)
+    program = schedule.program
+    runs = whole_runs(schedule)
     if not runs:
         return "Not run: the whole schedule at once, which is too large. The geometric rules join the paths together."
     machine = assembled()
     operations = machine.in_time_order()
     for seed in range(runs):
-        found, expected = _Tableau(machine, seed), _Tableau(machine, seed)
+        found = _Tableau(machine, seed)
+        expected = _Tableau(machine, seed)
         run = Run(program, machine, operations, found, equal_part(progress, 2 * seed, 2 * runs))
         run_program(run, expected, equal_part(progress, 2 * seed + 1, 2 * runs))
         if found.stabilizers() != expected.stabilizers():

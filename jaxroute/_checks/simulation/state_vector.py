@@ -125,7 +125,8 @@ class StateVector:
     def _project(self, patches: Sequence[Patch], paulis: str, outcome: int, image: np.ndarray) -> float:
         """Keep the part of the state that has an outcome. Returns its probability."""
         if len(patches) == 1:
-            axis, eigenstate = self._axis(patches[0]), _EIGENSTATES[paulis][outcome]
+            axis = self._axis(patches[0])
+            eigenstate = _EIGENSTATES[paulis][outcome]
             kept = eigenstate[0].conj() * self.state.take(0, axis) + eigenstate[1].conj() * self.state.take(1, axis)
             self.apart[self.axes.pop(axis)] = eigenstate
         else:

@@ -130,8 +130,8 @@ def _limits_of_the_check(record: Mapping[str, Any]) -> str:
     limits = ""
     if record.get("random"):
         limits += (
-            f" This shows that the one sample that was drawn, with the outcomes that it assumes, is within its own"
-            f" error of {record['sample_error']:.1e}. It does not test the error of the mean over all draws,"
+            f" This checks only the one sample that was drawn, in the branch that it assumes, against its own error of"
+            f" {record['sample_error']:.1e}. It does not test the error of the mean over all draws,"
             f" {record['error']:.1e}."
         )
     if record.get("reused") and "sites" not in record:
