@@ -35,9 +35,15 @@ class _Life(NamedTuple):
     is_measured: bool  # by its last
 
 
-def with_reused_qubits(circuit: Circuit) -> Circuit:
-    """The whole circuit on fewer qubits, if it allows that. It is not for a part, whose qubits may carry a state."""
-    return reuse_qubits(circuit).circuit
+def with_reused_qubits(circuit: Circuit, repeated: bool = False) -> Circuit:
+    """The whole circuit on fewer qubits, if it allows that. If it is `repeated`, it counts as the body of a loop.
+
+    This is not for one part among others, which may need the state of any of its qubits.
+    """
+    if not repeated or not circuit.steps:
+        return reuse_qubits(circuit).circuit
+    reused = reuse_qubits(circuit._replace(loops=(Loop(0, len(circuit.steps), 2), *circuit.loops))).circuit
+    return reused._replace(loops=reused.loops[1:])
 
 
 def qubits_with_reuse(circuit: Circuit) -> int:

@@ -72,6 +72,13 @@ def test_reuse_keeps_the_chances_of_all_outcomes(text, sites):
     assert chances(reused) == pytest.approx(chances(circuit))
 
 
+def test_in_a_repeated_circuit_only_qubits_that_it_resets_share_a_site():
+    text = "qubit d; qubit[3] a; bit[3] c; reset a[0:1]; "
+    circuit = steps_of(text + "".join(f"cx d, a[{at}]; h d; c[{at}] = measure a[{at}]; " for at in range(3)))
+    assert with_reused_qubits(circuit).qubits == 2
+    assert with_reused_qubits(circuit, repeated=True).notes.sites == (0, 1, 1, 2)
+
+
 def test_qubits_that_run_side_by_side_keep_their_sites():
     pairs = "".join(f"{f'cx q[{at}], q[{at + 1}]; ' * 3} c[{at}] = measure q[{at}]; " for at in (0, 2, 4))
     assert with_reused_qubits(steps_of(f"qubit[6] q; bit[6] c; {pairs}")).qubits == 6
