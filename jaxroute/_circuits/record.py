@@ -45,6 +45,7 @@ class Recorder:
             "borrowed": notes.borrowed,
             **self._t_counts(writer, synthesis, options),
             **_rotations(synthesis, options, notes.error),
+            "reuse_asked": options.reuse_qubits,
             **self._reused_qubits(closed),
             "uncounted": list(notes.uncounted),
             "warnings": list(notes.warnings),

@@ -74,15 +74,22 @@ def _synthesis(data: Record) -> Iterator[str]:
         )
 
 
-def _reuse(data: Record) -> Iterator[str]:
-    if data.get("reused"):
-        before, after = data["reused"]
-        yield f"Qubits: {after:,} after reuse, {before:,} before. A qubit that takes over a site starts in |0>."
-    elif "reusable_qubits" in data:
-        before = data["qubits"] + data["added"]
-        after = data["reusable_qubits"]
-        if before - after >= max(MUCH_SAVED * before, FEWEST_SAVED):
-            yield f"With --reuse-qubits, the circuit's {before:,} qubits would need only {after:,} sites."
+def describe_reuse(before: int, after: int, is_reused: bool) -> list[str]:
+    """What reusing qubits has saved, or else what it would save, if that is much."""
+    if is_reused and after == before:
+        return [f"Qubits: {before:,} before and after reuse, since no site is handed on in time for another qubit."]
+    if is_reused:
+        return [f"Qubits: {after:,} after reuse, {before:,} before. A qubit that takes over a site starts in |0>."]
+    if before - after < max(MUCH_SAVED * before, FEWEST_SAVED):
+        return []
+    return [f"With --reuse-qubits, the circuit's {before:,} qubits would need only {after:,} sites."]
+
+
+def _reuse(data: Record) -> list[str]:
+    if "reusable_qubits" not in data:
+        return []
+    before = data["reused"][0] if "reused" in data else data["qubits"] + data["added"]
+    return describe_reuse(before, data["reusable_qubits"], data["reuse_qubits"] or data.get("reuse_asked", False))
 
 
 def _ancillas(data: Record) -> Iterator[str]:

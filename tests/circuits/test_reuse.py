@@ -101,6 +101,7 @@ def test_the_summary_suggests_reuse_and_then_gives_both_counts():
     assert f"Qubits: {reused.num_qubits} after reuse, 48 before" in "".join(describe_lowering(reused))
     assert reused.circuit["t_count"] == plain.circuit["t_count"] == 160
     assert "reuse" not in "".join(describe_lowering(lowered(algorithms.adder(8))))
+    assert "23 before and after reuse" in "".join(describe_lowering(lowered(algorithms.adder(8), reuse_qubits=True)))
 
 
 def test_the_reset_of_a_site_makes_no_toffoli_cheaper():
