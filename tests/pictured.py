@@ -2,7 +2,9 @@
 
 from written import step, written
 
-from jaxroute import Layout
+from jaxroute import Layout, StagedSchedule
+from jaxroute._model.order import Repeat
+from jaxroute._model.stages import Stage, total_beats
 
 PLANE = "F...... ....... .Q.Q.V. ....... .Q.Q.Q# ......."
 KINKED = [(1, 1, 0), (1, 2, 0), (1, 2, 1), (0, 2, 1), (0, 3, 1), (1, 3, 1)]
@@ -46,6 +48,43 @@ def products():
         step("CONTROL Z0 X1", [(1, 1, 4), (1, 2, 4), (1, 2, 5), (0, 2, 5), (0, 3, 5), (1, 3, 5)]),
         step("MEAS_PAULI Y1", hold=(1, 3, 6)),
         step("MAGIC_MZZ 0", [(1, 1, 7), (1, 0, 7), (2, 0, 7)]),
+    )
+
+
+def assuming():
+    """Two measurements whose outcomes are assumed. The qubits go on after the first."""
+    return written(
+        "..... .Q.Q. .....",
+        step("MEAS_ZZ 0 1", [(1, 1, 0), (1, 3, 0)]),
+        step("ASSUME 0 1", when=(0,)),
+        step("MEAS_ZZ 0 1", [(1, 1, 3), (1, 3, 3)]),
+        step("MEAS_ZZ 0 1", [(1, 1, 4), (1, 3, 4)]),
+        step("ASSUME 0", when=(2, 3)),
+        reaction=2,
+    )
+
+
+def staged(name="loop"):
+    """One CX, and then a loop of a hundred beats that runs 10 ** 20 times."""
+    stages = Stage("start", 1, (one_cx(),)), Stage(name, 10**20, (long(100),))
+    order = Repeat((0, Repeat((1,), 10**20)), 1)
+    return StagedSchedule("walk", stages, order, total_beats(stages, order))
+
+
+def crowded_corner():
+    """On a wide plane, the top left is used in the first beats, and the bottom right far more from beat 40 on."""
+    early = [step("MEAS_ZZ 0 1", [(1, 1, beat), (1, 3, beat)]) for beat in range(3)]
+    late = [step("MEAS_ZZ 898 899", [(59, 57, beat), (59, 59, beat)]) for beat in range(40, 60)]
+    return written(str(Layout.grid(900)), *early, *late)
+
+
+def wide_product(width=150):
+    """A measurement of many qubits in a row, which waits for an outcome."""
+    ends = [(0, 0, 2), (1, 0, 2), (1, width - 1, 2), (0, width - 1, 2)]
+    branches = [[(0, column, 2), (1, column, 2)] for column in range(1, width - 1)]
+    operands = " ".join(f"X{qubit}" for qubit in range(width))
+    return written(
+        f"{'Q' * width} {'.' * width}", step("MEAS_Z 0"), step(f"MEAS_PAULI {operands}", ends, *branches, when=(0,))
     )
 
 

@@ -36,6 +36,7 @@ def show(
         bool,
         typer.Option("--caption/--no-caption", help="Whether a figure says what it leaves out.", show_default=False),
     ] = True,
+    stage: Annotated[int | None, _option("N", "Of a schedule in stages, the stage to draw. Default: 0.")] = None,
 ) -> None:
     """Draw a schedule or a layout as an interactive offline page, or as a figure for a paper.
 
@@ -66,6 +67,7 @@ def show(
             columns=column_span,
             title=title,
             caption=caption,
+            stage=stage,
         )
     warn(*notes)
     say(f"Wrote {label(output)}.")

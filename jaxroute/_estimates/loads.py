@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,10 @@ from jaxroute._model.instructions import MAGIC, READS_OUT, effects_of
 from jaxroute._model.layout import Layout
 from jaxroute._model.program import Program
 from jaxroute._model.schedule import NO_BEAT, Schedule
+from jaxroute._model.stages import StagedSchedule
 from jaxroute._model.timing import Timing
 from jaxroute._model.voxels import magic_patches
 from jaxroute._surgery.record import circuit_record
-
-if TYPE_CHECKING:
-    from jaxroute._model.stages import StagedSchedule
 
 LARGEST_BLOCK_DISTANCE = 99
 
@@ -124,7 +122,7 @@ class Routed(NamedTuple):
     logical_qubits: int
     limited_by: str | Callable[[], str | None] | None
     schedule: Schedule | Callable[[], Schedule] | None
-    staged: "StagedSchedule | Callable[[], StagedSchedule | None] | None" = None
+    staged: StagedSchedule | Callable[[], StagedSchedule | None] | None = None
     beats_error: float = 0.0
     reacts: bool = True  # whether anything waits for an outcome. If not, the run holds at any reaction time.
     magic_lifetime: int | None = None
@@ -136,8 +134,8 @@ def t_count(program: Program) -> int:
     return int(MAGIC[program.ops].sum())
 
 
-def load_of(schedule: "Schedule | StagedSchedule") -> Load:
-    if not isinstance(schedule, Schedule):
+def load_of(schedule: Schedule | StagedSchedule) -> Load:
+    if isinstance(schedule, StagedSchedule):
         of_stages = total_load(
             (load_of(sample), Fraction(stage.count, len(stage.schedules)))
             for stage in schedule.stages
@@ -166,7 +164,7 @@ def total_load(parts: Iterable[tuple[Load, int | Fraction]]) -> Load:
     return Load(math.ceil(states), float(synthesis_error), *map(math.ceil, voxels))
 
 
-def routed_of(schedule: "Schedule | StagedSchedule") -> Routed:
+def routed_of(schedule: Schedule | StagedSchedule) -> Routed:
     load = load_of(schedule)
     common = schedule.layout, schedule.timing, int(schedule.beats), load
     if isinstance(schedule, Schedule):

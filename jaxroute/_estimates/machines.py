@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxroute._estimates.feeds import cheapest_feed
 from jaxroute._estimates.loads import Load, Routed
@@ -10,9 +10,7 @@ from jaxroute._estimates.supplies import Supply
 from jaxroute._estimates.target import Target
 from jaxroute._model.resources import cell_qubits
 from jaxroute._model.schedule import Schedule
-
-if TYPE_CHECKING:
-    from jaxroute._model.stages import StagedSchedule
+from jaxroute._model.stages import StagedSchedule
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ class Machine:
     reuse_qubits: bool = False
     block_distance: int | None = None
     magic_lifetime: int | None = None
-    staged: "StagedSchedule | None" = field(default=None, repr=False, compare=False)
+    staged: StagedSchedule | None = field(default=None, repr=False, compare=False)
     routed: Routed = field(default=None, repr=False, compare=False)  # type: ignore[arg-type]
 
     @property

@@ -7,6 +7,7 @@ from jaxroute._model.calls import public, real_number
 from jaxroute._model.errors import JaxrouteError, shorten, suggest
 from jaxroute._model.instructions import effects_of
 from jaxroute._model.schedule import Schedule, check_schedule
+from jaxroute._model.stages import StagedSchedule
 
 PREFACTOR = 0.1
 THRESHOLD = 0.01
@@ -108,7 +109,7 @@ def check_machine(
 
 @public
 def estimate_resources(
-    schedule: Schedule,
+    schedule: Schedule | StagedSchedule,
     *,
     error_rate: float = ERROR_RATE,
     cycle_time: float = CYCLE_TIME,
@@ -119,7 +120,7 @@ def estimate_resources(
     The qubits and errors of making magic states are left out. `estimate` counts them.
 
     Args:
-        schedule: A routed program.
+        schedule: A routed program, whole or in stages.
         error_rate: The physical error rate, below the threshold of 0.01. The default is 0.001.
         cycle_time: The length of a code cycle, in seconds. The default is a microsecond.
         failure_budget: The highest chance of a failed run that is acceptable. The default is 0.01.
@@ -129,8 +130,9 @@ def estimate_resources(
     >>> estimate_resources(schedule, failure_budget=1e-6).code_distance
     13
     """
-    check_schedule(schedule)
-    effects_of(schedule.program, "priced")
+    for part in [stage.schedule for stage in schedule.stages] if isinstance(schedule, StagedSchedule) else [schedule]:
+        check_schedule(part)
+        effects_of(part.program, "priced")
     machine = {"error_rate": error_rate, "cycle_time": cycle_time, "failure_budget": failure_budget}
     return resources_of(schedule.beats, schedule.active_volume, schedule.layout.live_cells, **machine)
 

@@ -26,11 +26,19 @@ _OTHER_RADII = {
     Kind.Y: (0.3, 0.3, PIPE_RADIUS),
     Kind.KINK: (0.165, 0.165, 0.39),  # a band leaves that much of its gap at each end
     Kind.GROWN: (0.06, 0.06, PIPE_RADIUS),
+    Kind.READY: (0.09, 0.09, PIPE_RADIUS),
+    Kind.ASSUME: (0.31, 0.31, PIPE_RADIUS),
 }
 RADII = np.array([_OTHER_RADII.get(kind, (PIPE_RADIUS,) * 3) for kind in Kind])  # (kinds, 3)
-OVERLAYS = [Kind.KINK, Kind.Y]  # lie on top of other boxes
+OVERLAYS = [Kind.KINK, Kind.Y, Kind.ASSUME]  # lie on top of other boxes
+STALKS = [Kind.GROWN, Kind.READY]  # take no voxels of their own
 # How each hold is drawn, unless it is a magic state's.
-HOLD_STYLES = {Op.UNIT_H: (Paint.H, Kind.H), Op.UNIT_S: (Paint.S, Kind.S), Op.MEAS_PAULI: (Paint.READOUT, Kind.Y)}
+HOLD_STYLES = {
+    Op.UNIT_H: (Paint.H, Kind.H),
+    Op.UNIT_S: (Paint.S, Kind.S),
+    Op.MEAS_PAULI: (Paint.READOUT, Kind.Y),
+    Op.ASSUME: (Paint.ASSUME, Kind.ASSUME),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +118,7 @@ def pillars(schedule: Schedule, window: Window) -> Boxes:
 
 
 def hold_boxes(scene: Scene) -> Boxes:
-    """Gates, measurements in Y, and magic states before and after they are met."""
+    """Gates, measurements in Y, assumptions, and magic states before and after they are met."""
     magic = MAGIC[scene.schedule.program.ops[scene.holds.ids]]
     return Boxes.join(_gates(scene.schedule, scene.holds.take(~magic)), _staying_states(scene, scene.holds.take(magic)))
 
@@ -119,7 +127,7 @@ def _gates(schedule: Schedule, holds: Extents) -> Boxes:
     """A slab over each held cell, out from the wall of its qubit. On the qubit's own cell, it is a collar."""
     operands = schedule.program.operands
     towards = schedule.placement[operands.values[operands.offsets[holds.ids]]] - holds.first[:, :TIME]
-    towards[np.abs(towards).sum(axis=1) != 1] = 0
+    towards[(np.abs(towards).sum(axis=1) != 1) | (schedule.program.ops[holds.ids] == Op.ASSUME)] = 0
     wall = 2 * holds.first + np.insert(towards, TIME, 0, axis=1)
     ops, index = np.unique(schedule.program.ops[holds.ids], return_inverse=True)
     paints, kinds = np.array([HOLD_STYLES[op] for op in ops], np.uint8).reshape(-1, 2)[index].T
@@ -127,12 +135,14 @@ def _gates(schedule: Schedule, holds: Extents) -> Boxes:
 
 
 def _staying_states(scene: Scene, holds: Extents) -> Boxes:
-    """A stalk while each state grows, and after its merge a column that ends in its readout."""
+    """A stalk while each state grows and waits, and after its merge a column that ends in its readout."""
     met, last = 2 * scene.states[holds.ids, TIME], 2 * holds.last[:, TIME]
     readout = np.maximum(2 * scene.schedule.readouts[holds.ids], met + 1)
+    grown = np.minimum(2 * scene.schedule.grown[holds.ids] + 1, met - 1)  # up to the end of the gap after that beat
     parts = []
     for start, end, paint, kind in (
-        (2 * holds.first[:, TIME], met - 1, Paint.GROWN, Kind.GROWN),
+        (2 * holds.first[:, TIME], grown, Paint.GROWN, Kind.GROWN),
+        (np.maximum(grown + 1, 2 * holds.first[:, TIME]), met - 1, Paint.READY, Kind.READY),
         (met + 1, readout - 1, Paint.MAGIC, Kind.MAGIC),
         (readout, last, Paint.READOUT, Kind.READOUT),
     ):

@@ -9,6 +9,7 @@ from jaxroute._formats.files import FilePath, atomic_write, check_writable
 from jaxroute._model.errors import import_extra
 from jaxroute._model.layout import ANCILLA
 from jaxroute._model.schedule import Schedule
+from jaxroute._model.stages import StagedSchedule
 from jaxroute._pictures.boxes import COLUMN, ROW, TIME, Boxes, scene_boxes
 from jaxroute._pictures.palette import FLOOR, PAINTS, rgb
 from jaxroute._pictures.shapes import face_corners, floor_height
@@ -19,7 +20,9 @@ CAPACITY = Capacity(side=257, most_side=257, most_points=40_000)
 GLTF_AXES = [COLUMN, TIME, ROW]  # glTF's y is up
 
 
-def write_gltf(schedule: Schedule, path: FilePath, request: Request | None = None) -> list[str]:
+def write_gltf(
+    schedule: Schedule | StagedSchedule, path: FilePath, request: Request | None = None, stage: int | None = None
+) -> list[str]:
     """Write one self-contained file, binary if its name ends in `.glb`, with a mesh for each colour.
 
     A cell and a beat are one unit long: x is the column, y the beat and z the row. Returns the notes that the file
@@ -27,13 +30,13 @@ def write_gltf(schedule: Schedule, path: FilePath, request: Request | None = Non
     """
     trimesh = import_extra("trimesh", "show")
     check_writable(path)
-    scene = Survey(schedule).scene(request or Request(), CAPACITY)
-    notes = [*faults(schedule), *scene.omissions]
-    model = trimesh.Scene(metadata={"schedule": headline(schedule), "notes": notes})
+    scene = Survey(schedule, stage).scene(request or Request(), CAPACITY)
+    notes = [*faults(scene.schedule), *scene.omissions]
+    model = trimesh.Scene(metadata={"schedule": headline(scene.schedule), "notes": notes})
     quads, paints = _faces(scene_boxes(scene).banded())
     parts = [(quads[paints == paint], *PAINTS[paint]) for paint in np.unique(paints)]
     for corners, colour, label in [*parts, (_floor(scene.window), FLOOR[ANCILLA][0], "plane")]:
-        name = label.split("(")[-1].removesuffix(")")  # a boundary goes by the name of its face
+        name = label.split("(")[-1].removesuffix(")")  # the short name in brackets, if there is one
         model.add_geometry(_mesh(trimesh, corners, colour, name), geom_name=name, node_name=name)
 
     if Path(path).suffix.lower() == ".glb":

@@ -7,13 +7,15 @@ import numpy as np
 
 from jaxroute._model.layout import Layout
 from jaxroute._model.schedule import Schedule
+from jaxroute._model.stages import StagedSchedule
 from jaxroute._pictures.boxes import patches, scene_boxes
 from jaxroute._pictures.palette import FAINT_INK, INK, WARNING_INK
 from jaxroute._pictures.shapes import Camera, Drawing, pipe_drawing, plane_drawing
 from jaxroute._pictures.survey import Survey, faults, headline
-from jaxroute._pictures.window import Capacity, Request, Window
+from jaxroute._pictures.window import Capacity, Request, Window, count
 
 MOST_SIDE = 35  # cells of a layout
+MOST_STAGES = 12  # in a table
 CAPACITY = Capacity(side=9, beats=10, voxels=500, most_points=10_000)
 MOST_CHECKED_POINTS = 200_000  # a display must not keep the user waiting
 LEGEND_WIDTH, LINE = 190, 18  # pixels
@@ -46,6 +48,28 @@ def schedule_html(schedule: Schedule) -> str:
         )
     lines += [f'<span style="color:{WARNING_INK}">{escape(fault)}</span>' for fault in wrong]
     return f"<div><p>{'<br>'.join(lines)}</p>{_svg(drawing, '')}<p><small>{escape(' '.join(notes))}</small></p></div>"
+
+
+def staged_html(staged: StagedSchedule) -> str:
+    """The figures of the whole and of its stages, above a picture of the stage that takes the most beats."""
+    stages = staged.stages
+    longest = max(range(len(stages)), key=lambda index: stages[index].count * stages[index].beats)
+    rows = [_table_row("th", "stage", "name", "runs", "beats of a run", "T gates of a run")]
+    for index, stage in enumerate(stages[:MOST_STAGES]):
+        figures = f"{stage.count:,}", f"{stage.beats:,.0f}", f"{stage.t_count:,.0f}"
+        rows.append(_table_row("td", str(index), stage.name, *figures))
+    error = f" \u00b1 {staged.beats_error:,.0f}" if staged.beats_error else ""
+    more = f"The table has the first {MOST_STAGES} stages. " if len(stages) > MOST_STAGES else ""
+    return (
+        f"<div><p><b>StagedSchedule</b>: {count(len(stages), 'stage')} on {count(staged.num_qubits, 'qubit')}, "
+        f"{staged.beats:,}{error} beats, {count(staged.t_count, 'T gate')}, active volume {staged.active_volume:,}</p>"
+        f"<table>{''.join(rows)}</table><p>{more}Stage {longest:,} takes the most beats in all.</p>"
+        f"{schedule_html(stages[longest].schedule)}</div>"
+    )
+
+
+def _table_row(tag: str, *cells: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def _svg(drawing: Drawing, caption: str) -> str:

@@ -4,25 +4,28 @@ import base64
 import json
 import re
 import zlib
+from dataclasses import replace
 from html import escape
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from jaxroute._model.instructions import Op
 from jaxroute._model.program import Program
 from jaxroute._pictures import boxes as geometry
 from jaxroute._pictures import palette, shapes
-from jaxroute._pictures.load import bin_edges, lifetimes, per_beat
+from jaxroute._pictures.load import beats_taken, bin_edges, busiest_block, lifetimes, per_beat
 from jaxroute._pictures.palette import Kind
 from jaxroute._pictures.survey import Scene, Survey, faults, headline
-from jaxroute._pictures.window import Capacity, Request
+from jaxroute._pictures.window import Capacity, Request, Window
 
 MOST_BYTES = 25_000_000
 CAPACITY = Capacity(most_points=4_000_000)
-OPENING_VIEW = Capacity(side=25, beats=16, voxels=2_500, most_side=65)
-MOST_NAMED_OPERANDS = 12
-SCRIPTS = ("boxes.js", "raster.js", "pipes.js", "plane.js", "page.js")
+OPENING_SIDE, OPENING_BEATS, OPENING_VOXELS = 25, 16, 2_500
+MOST_OPENING_SIDE = 65  # of rows or columns that were asked for
+NEARLY_BUSIEST = 0.8
+SCRIPTS = ("boxes.js", "raster.js", "rulers.js", "pipes.js", "plane.js", "legend.js", "tip.js", "page.js")
 
 
 def page_html(survey: Survey, request: Request, title: str) -> tuple[str, list[str]]:
@@ -30,7 +33,7 @@ def page_html(survey: Survey, request: Request, title: str) -> tuple[str, list[s
     capacity = CAPACITY
     while True:
         scene = survey.scene(request, capacity)
-        data = json.dumps(_data(scene, survey.scene(request._replace(beats=None), OPENING_VIEW)))
+        data = json.dumps(_data(scene, request))
         if len(data) <= MOST_BYTES or not capacity.most_points:
             break
         capacity = capacity._replace(most_points=capacity.most_points // 2)
@@ -50,19 +53,22 @@ def page_html(survey: Survey, request: Request, title: str) -> tuple[str, list[s
     return html, [note for _, note in notes]
 
 
-def _data(scene: Scene, opening: Scene) -> dict[str, Any]:
+def _data(scene: Scene, request: Request) -> dict[str, Any]:
     window, boxes = scene.window, geometry.scene_boxes(scene)
     instructions, first, last = lifetimes(scene)
     owners = np.where(boxes.kinds == Kind.QUBIT, boxes.owners, np.searchsorted(instructions, boxes.owners))
     edges = bin_edges(window.beats, 600)
+    busy = beats_taken([boxes], window)
+    opening = _opening(window, boxes, busy, request)
     return {
         "first": window.first.tolist(),
         "last": window.last.tolist(),
-        "opening": {"first": opening.window.first.tolist(), "last": opening.window.last.tolist()},
+        "opening": {"first": opening.first.tolist(), "last": opening.last.tolist()},
         "activity": per_beat(first, last, edges).round(2).tolist(),
         "style": _style(),
         "arrays": {
             "cells": _packed(scene.schedule.layout.cells[window.cells]),
+            "busy": _packed(busy),
             "first": _packed(boxes.first.T, steps=True),
             "size": _packed((boxes.last - boxes.first).T),
             "faces": _packed(boxes.faces.T),
@@ -76,15 +82,34 @@ def _data(scene: Scene, opening: Scene) -> dict[str, Any]:
     }
 
 
+def _opening(window: Window, boxes: geometry.Boxes, busy: np.ndarray, request: Request) -> Window:
+    """What the page shows first. Of a plane that is too large, that is its busiest part, once it is busy."""
+    rows, columns = (
+        min(len(span), OPENING_SIDE if asked is None else MOST_OPENING_SIDE)
+        for span, asked in ((window.rows, request.rows), (window.columns, request.columns))
+    )
+    row, column = busiest_block(busy, (rows, columns))
+    opening = Window(window.rows[row : row + rows], window.columns[column : column + columns], window.beats)
+    depth = min(max(OPENING_VOXELS // (rows * columns), 1), OPENING_BEATS, len(window.beats))
+    start = 0
+    if (rows, columns) != busy.shape and request.start is None:
+        inside = boxes.take(boxes.kinds != Kind.QUBIT).clip(opening)
+        begin = np.sort(np.maximum(inside.first[:, geometry.TIME] // 2 - window.beats.start, 0))
+        if len(begin):  # the first stretch of beats in which nearly as many boxes begin as in any
+            within = np.searchsorted(begin, begin + depth) - np.arange(len(begin))
+            start = min(int(begin[np.argmax(within >= NEARLY_BUSIEST * within.max())]), len(window.beats) - depth)
+    return replace(opening, beats=window.beats[start : start + depth])
+
+
 def _texts(program: Program, instructions: np.ndarray) -> str:
-    """Each instruction as a program file has it, one a line."""
+    """A line for each instruction: as a program file has it, and after a tab its condition, if it has one."""
     lines = []
     for index, conditions in zip(instructions.tolist(), program.conditions.lengths[instructions], strict=True):
-        op, *qubits = program[index]
-        words = [op, *map(str, qubits[:MOST_NAMED_OPERANDS])]
-        if len(qubits) > MOST_NAMED_OPERANDS:
-            words.append(f"and {len(qubits) - MOST_NAMED_OPERANDS} more")
-        lines.append(" ".join(words) + " (conditional)" * bool(conditions))
+        text = " ".join(map(str, program[index]))
+        if conditions:
+            terms = (f"instruction {term >> 1} gave {term & 1}" for term in program.conditions[index].tolist())
+            text += f"\t{'assumes that' if program.ops[index] == Op.ASSUME else 'if'} {' and '.join(terms)}"
+        lines.append(text)
     return "\n".join(lines)
 
 
@@ -102,6 +127,8 @@ def _style() -> dict[str, Any]:
         "paints": [palette.PAINTS[paint] for paint in palette.Paint],
         "fills": [palette.FILLS[kind] for kind in Kind],
         "floor": palette.FLOOR,
+        "frame": palette.FRAME,
+        "use": palette.USE,
         "shades": palette.SHADES,
         "Paint": {paint.name: paint.value for paint in palette.Paint},
         "Kind": {kind.name: kind.value for kind in Kind},

@@ -23,6 +23,8 @@ class Paint(IntEnum):
     READOUT = 8
     QUBIT = 9  # the top of a pillar
     GROWN = 10
+    READY = 11
+    ASSUME = 12
 
 
 class Kind(IntEnum):
@@ -39,7 +41,9 @@ class Kind(IntEnum):
     PRODUCT = 8
     READOUT = 9  # of a magic state
     Y = 10  # a qubit's measurement in Y
-    GROWN = 11  # a magic state that grows, or waits to be met
+    GROWN = 11  # a magic state that grows
+    READY = 12  # one that has grown, and waits to be met
+    ASSUME = 13  # the end of a qubit's wait for an outcome that the schedule assumes
 
 
 INK, FAINT_INK, WARNING_INK = "#1b1e24", "#5c6370", "#a8260f"
@@ -47,7 +51,7 @@ INK, FAINT_INK, WARNING_INK = "#1b1e24", "#5c6370", "#a8260f"
 PAINTS = {
     Paint.X: ("#ea6850", "Z boundary (X face)"),
     Paint.Z: ("#4a8fe2", "X boundary (Z face)"),
-    Paint.CUT: ("#eceef1", "cut"),
+    Paint.CUT: ("#eceef1", "open end of a pipe (cut)"),
     Paint.MAGIC: ("#6d2a8c", "magic state"),
     Paint.H: ("#f7dc3c", "H gate"),
     Paint.S: ("#8fe3c8", "S gate"),
@@ -56,6 +60,8 @@ PAINTS = {
     Paint.READOUT: ("#ee2a9c", "readout or Y measurement"),
     Paint.QUBIT: ("#2b3a55", "qubit"),
     Paint.GROWN: ("#a883c9", "magic state growing"),
+    Paint.READY: ("#c98500", "magic state waiting"),
+    Paint.ASSUME: ("#00a0b0", "assumed outcome"),
 }
 
 # The inside of a box, where a picture cuts through it. A merge is a pale form of the boundary that it attaches to,
@@ -73,6 +79,8 @@ FILLS = {
     Kind.READOUT: PAINTS[Paint.READOUT],
     Kind.Y: PAINTS[Paint.READOUT],
     Kind.GROWN: PAINTS[Paint.GROWN],
+    Kind.READY: PAINTS[Paint.READY],
+    Kind.ASSUME: PAINTS[Paint.ASSUME],
 }
 
 FLOOR = {
@@ -83,6 +91,9 @@ FLOOR = {
     CULTIVATOR: ("#d9efcf", "cultivating ancilla"),
     DEAD: ("#6b6b6b", "dead cell"),
 }
+
+FRAME = ("#969ca6", "the beat that the plane shows")  # on the page, around the pipe diagram
+USE = ("#fff7ec", "#fdbb84", "#d7301f", "#4d0000")  # on the page, from an idle cell to the busiest
 
 SHADES = (0.92, 0.76, 1.0)  # of the faces that look along rows, columns and time
 

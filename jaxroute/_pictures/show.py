@@ -11,6 +11,7 @@ from jaxroute._model.errors import JaxrouteError, shorten
 from jaxroute._model.layout import Layout
 from jaxroute._model.options import check_choice
 from jaxroute._model.schedule import Schedule
+from jaxroute._model.stages import StagedSchedule
 from jaxroute._pictures.files import FIGURE_METADATA, check_figure, figure_file, printable
 from jaxroute._pictures.gltf import write_gltf
 from jaxroute._pictures.page import page_html
@@ -29,7 +30,7 @@ NO_LAYOUT_SUFFIXES = (".json", ".npz", ".in", ".qasm")
 
 @public
 def show(
-    schedule: Schedule | Layout | FilePath,
+    schedule: Schedule | StagedSchedule | Layout | FilePath,
     path: FilePath,
     *,
     view: str | None = None,
@@ -39,13 +40,14 @@ def show(
     columns: tuple[int, int] | None = None,
     title: str | None = None,
     caption: bool = True,
+    stage: int | None = None,
 ) -> list[str]:
     """Draw a schedule or a layout, and return the picture's notes: why it cannot run, and what was left out.
 
     By default, a picture shows as much as stays legible.
 
     Args:
-        schedule: A `Schedule`, a `Layout`, or the name of a layout file.
+        schedule: A `Schedule`, a `StagedSchedule`, a `Layout`, or the name of a layout file.
         path: A name that ends in `.html` for an interactive page, in `.png`, `.svg` or `.pdf` for a figure, or in
             `.gltf` or `.glb` for a 3D model.
         view: For a figure: "pipes", "beat", "congestion" or "instructions". The default is "pipes", and for a layout
@@ -56,6 +58,7 @@ def show(
         columns: Likewise.
         title: A heading. In a figure, mathematics may stand between dollar signs.
         caption: If false, a figure does not say what it leaves out. An invalid schedule is marked all the same.
+        stage: Of a `StagedSchedule`, the index of the stage to draw. The default is 0.
 
     >>> import jaxroute, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -69,12 +72,12 @@ def show(
     subject = bare_schedule(subject) if isinstance(subject, Layout) else subject
     request = Request(start, beats, rows, columns)
     if suffix in MODEL_SUFFIXES:
-        return write_gltf(subject, path, request)
-    survey = Survey(subject)
+        return write_gltf(subject, path, request, stage)
+    survey = Survey(subject, stage)
     title = None if title is None else printable(str(title))
     if suffix in FIGURE_METADATA:
         return _write_figure(path, survey, request, view or ("beat" if is_bare(subject) else "pipes"), title, caption)
-    html, notes = page_html(survey, request, title or printable(Path(subject.program.name).name))
+    html, notes = page_html(survey, request, title or printable(Path(survey.schedule.program.name).name))
     with atomic_write(path) as file:
         file.write(html.encode(errors="replace"))
     return notes

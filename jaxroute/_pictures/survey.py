@@ -6,12 +6,14 @@ import numpy as np
 
 from jaxroute._checks.geometry import check_geometry
 from jaxroute._model.calls import whole_number
-from jaxroute._model.errors import JaxrouteError
+from jaxroute._model.errors import JaxrouteError, shorten
+from jaxroute._model.instructions import Op
 from jaxroute._model.layout import Layout
 from jaxroute._model.limits import MAX_BEATS
 from jaxroute._model.program import Program
 from jaxroute._model.ragged import Ragged
 from jaxroute._model.schedule import NO_BEAT, Schedule, check_schedule
+from jaxroute._model.stages import StagedSchedule
 from jaxroute._model.timing import Timing
 from jaxroute._model.voxels import magic_patches
 from jaxroute._pictures.window import ALL, Capacity, Request, Window, checked_span, count, describe_span
@@ -21,7 +23,10 @@ POINTS_OF_A_HOLD = 2
 
 @dataclass(frozen=True, eq=False)
 class Extents:
-    """The bounding blocks of a schedule's paths, or of its holds. A magic state that stays on its cell is a hold."""
+    """The bounding blocks of a schedule's paths, or of its holds.
+
+    A magic state that stays on its cell counts as a hold, and so does the mark of an `ASSUME` on each of its qubits.
+    """
 
     ids: np.ndarray  # (n,) the number of each path; for a hold, of its instruction
     owners: np.ndarray  # (n,) instructions
@@ -33,6 +38,9 @@ class Extents:
 
     def take(self, chosen: np.ndarray | slice) -> "Extents":
         return Extents(self.ids[chosen], self.owners[chosen], self.first[chosen], self.last[chosen])
+
+    def joined(self, other: "Extents") -> "Extents":
+        return Extents(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def within(self, window: Window) -> "Extents":
         return self.take(window.meets(self.first, self.last))
@@ -53,14 +61,15 @@ class Scene:
 class Survey:
     """One pass over a schedule, valid or not, after which any window is quick to cut out."""
 
-    def __init__(self, schedule: Schedule) -> None:
-        check_schedule(schedule)
+    def __init__(self, subject: Schedule | StagedSchedule, stage: int | None = None) -> None:
+        schedule, self.stage_notes = _chosen_stage(subject, stage)
         self.schedule = schedule
         rows, columns = schedule.layout.shape
         self.states = np.full((len(schedule.program), 3), NO_BEAT, np.int32)
         patches = magic_patches(schedule)
         self.states[patches.instruction] = np.column_stack([*np.divmod(patches.cell, columns), patches.start])
         paths, holds = _path_extents(schedule), _hold_extents(schedule, self.states)
+        holds = holds.joined(_assumption_extents(schedule))
         self.paths, self.holds = (
             part.take(np.logical_and.reduce((part.first >= 0) & (part.last < (rows, columns, MAX_BEATS)), axis=1))
             for part in (paths, holds)
@@ -133,7 +142,23 @@ class Survey:
             notes.append(f"Leaves out {self.broken:,} of the paths and holds: they are off the plane or not straight.")
         if not self.beats and not is_bare(self.schedule):
             notes.append("The schedule is empty: no instruction takes a voxel.")
-        return tuple(notes)
+        return (*self.stage_notes, *notes)
+
+
+def _chosen_stage(subject: Schedule | StagedSchedule, stage: int | None) -> tuple[Schedule, list[str]]:
+    """The schedule to draw, and what a picture says of its place in the whole."""
+    if not isinstance(subject, StagedSchedule):
+        check_schedule(subject)
+        if stage is not None:
+            raise JaxrouteError(f"stage is {shorten(stage)}, but this has no stages. Leave it out.")
+        return subject, []
+    index = 0 if stage is None else whole_number("stage", stage, 0, len(subject.stages) - 1)
+    chosen = subject.stages[index]
+    sample = f"one of {len(chosen.schedules)} samples of " if chosen.is_sampled else ""
+    return chosen.schedule, [
+        f"Shows {sample}stage {index:,} of {len(subject.stages):,}, which runs {count(chosen.count, 'time')} in a "
+        f"whole of {count(subject.beats, 'beat')}."
+    ]
 
 
 def faults(schedule: Schedule) -> list[str]:
@@ -202,3 +227,36 @@ def _hold_extents(schedule: Schedule, states: np.ndarray) -> Extents:
     first = np.where(gates, gate_beats, grows_from)[ids]
     last = np.where(gates, gate_beats + schedule.program.durations(timing) - 1, stays_to)[ids]
     return Extents(ids, ids, np.column_stack([cells, first]), np.column_stack([cells, last]))
+
+
+def _assumption_extents(schedule: Schedule) -> Extents:
+    """A voxel on each qubit of each `ASSUME`, in the last beat before one of them goes on, or else the very last."""
+    program = schedule.program
+    slots = np.flatnonzero(program.ops[program.operands.owners] == Op.ASSUME)
+    ids, cells = program.operands.owners[slots], schedule.placement[program.operands.values[slots]]
+    goes_on = np.full(len(program), schedule.beats, np.int64)
+    if len(ids):
+        np.minimum.at(goes_on, ids, _next_meetings(schedule, cells, ids))
+    voxels = np.column_stack([cells, np.maximum(goes_on[ids] - 1, 0)])
+    return Extents(ids, ids, voxels, voxels)
+
+
+def _next_meetings(schedule: Schedule, cells: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The beat in which the qubit on each cell is met by the first path or hold of an instruction past `after`."""
+    program, points = schedule.program, schedule.points
+    paths = np.flatnonzero(points.lengths)
+    ends = points.values.reshape(-1, 3)[np.concatenate([points.offsets[paths], points.offsets[paths + 1] - 1])]
+    gates = np.flatnonzero(program.holds)
+    held = schedule.placement[program.operands.values[program.operands.offsets[gates]]]
+    voxels = np.concatenate([ends, np.column_stack([held, schedule.holds[gates, 2]])])
+    owners = np.concatenate([np.tile(Ragged(points.lengths, schedule.first_path).owners[paths], 2), gates])
+
+    def keys(places: np.ndarray, instructions: np.ndarray) -> np.ndarray:
+        return (places[:, 0].astype(np.int64) * schedule.layout.shape[1] + places[:, 1]) * len(program) + instructions
+
+    # A last entry on no cell ends every search.
+    met = np.append(keys(voxels, owners), np.iinfo(np.int64).max)
+    order = np.argsort(met)
+    found = order[np.searchsorted(met[order], keys(cells, after))]
+    same_cell = met[found] // len(program) == keys(cells, after) // len(program)
+    return np.where(same_cell, np.append(voxels[:, 2], 0)[found], schedule.beats)

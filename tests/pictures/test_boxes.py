@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pictured import FLAT, KINKED, broken, long, mixed, one_cx, products, wide
+from pictured import FLAT, KINKED, assuming, broken, long, mixed, one_cx, products, wide
 from written import step, written
 
 from jaxroute._model.instructions import HOLDS, JOINS
@@ -30,7 +30,7 @@ def places(boxes):
     """Each place of the doubled grid that a box covers, with that box."""
     return [
         (place, box)
-        for box in np.flatnonzero(~np.isin(boxes.kinds, [Kind.KINK, Kind.Y, Kind.GROWN]))
+        for box in np.flatnonzero(~np.isin(boxes.kinds, [Kind.KINK, Kind.Y, Kind.GROWN, Kind.READY]))
         for place in product(*map(range, boxes.first[box], boxes.last[box] + 1))
     ]
 
@@ -58,11 +58,19 @@ def test_boxes_cover_each_occupied_voxel_once(schedule):
     assert voxels(scene_boxes(scene_of(schedule))) == list(map(tuple, taken))
 
 
+def test_an_assumption_is_marked_on_its_qubits_in_the_last_beat_of_their_wait():
+    scene = scene_of(assuming())
+    marks = (boxes := scene_boxes(scene)).take(boxes.kinds == Kind.ASSUME)
+    # Nothing follows the second, so its mark is in the last beat.
+    assert (marks.first // 2).tolist() == [[1, 1, 2], [1, 3, 2], [1, 1, 4]] and marks.owners.tolist() == [1, 1, 4]
+    assert not busy_beats(scene)[1, [1, 3]].any()
+
+
 def test_a_magic_state_grows_is_met_waits_and_is_read_out():
     boxes = scene_boxes(scene_of(products()))
     on_cell = boxes.take((boxes.first[:, :TIME] == (4, 4)).all(axis=1))
     story = [on_cell.at_beat(beat).kinds.tolist() for beat in range(7)]
-    assert story == [[], [Kind.GROWN], [Kind.GROWN], [Kind.MAGIC], [Kind.MAGIC], [Kind.READOUT], []]
+    assert story == [[], [Kind.GROWN], [Kind.READY], [Kind.MAGIC], [Kind.MAGIC], [Kind.READOUT], []]
     assert Kind.Y in boxes.at_beat(6).kinds and Kind.PRODUCT in boxes.at_beat(4).kinds
 
 
@@ -78,7 +86,7 @@ def test_every_instruction_that_takes_voxels_has_one_family_in_the_chart():
 
 def test_no_two_labels_of_a_legend_look_alike():
     colours = {label: rgb(colour) for table in (PAINTS, FILLS, FLOOR) for colour, label in table.values()}
-    del colours["cut"]  # no legend lists it
+    del colours[PAINTS[Paint.CUT][1]]  # as pale as the floor, and told by its place
     for one, other in combinations(colours, 2):
         assert math.dist(colours[one], colours[other]) > 35, (one, other)
 

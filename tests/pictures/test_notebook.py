@@ -4,9 +4,10 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
-from pictured import MARKUP, broken, empty, long, mixed, wide
+from pictured import MARKUP, broken, empty, long, mixed, staged, wide
 
 from jaxroute import Layout
+from jaxroute._pictures.notebook import staged_html
 from jaxroute._pictures.palette import PAINTS, Paint
 
 
@@ -41,6 +42,12 @@ def test_a_schedule_shows_its_figures_and_notes(schedule, words):
     picture = schedule()._repr_html_()
     assert words in text_of(picture)
     assert len(picture) < 200_000
+
+
+def test_a_schedule_in_stages_lists_them_and_draws_the_one_that_takes_longest():
+    text = text_of(staged_html(staged(name=MARKUP)))
+    assert f"1 {MARKUP} 100,000,000,000,000,000,000 100 0" in text
+    assert "Stage 1 takes the most beats" in text and "3 x 5 cells, 100 beats" in text
 
 
 def test_names_stay_text():

@@ -7,20 +7,49 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from pictured import MARKUP, broken, coloured, empty, has_colour, long, mixed, one_cx, products, wide
+from pictured import (
+    MARKUP,
+    assuming,
+    broken,
+    coloured,
+    crowded_corner,
+    empty,
+    has_colour,
+    long,
+    mixed,
+    one_cx,
+    products,
+    wide,
+    wide_product,
+)
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from jaxroute import Layout
 from jaxroute._pictures import page as page_module
-from jaxroute._pictures.palette import FILLS, PAINTS, Kind, Paint
+from jaxroute._pictures.palette import FILLS, FRAME, PAINTS, USE, Kind, Paint
 from jaxroute._pictures.show import show
+
+WINDOW = {"width": 1000, "height": 720}
+# Keeps the texts that were written inside each canvas since it was last cleared.
+RECORD_TEXTS = """
+const { fillText, scale } = CanvasRenderingContext2D.prototype;
+Object.assign(CanvasRenderingContext2D.prototype, {
+  scale(...factors) { this.canvas.texts = []; scale.apply(this, factors); },
+  fillText(text, x, y, ...rest) {
+    const { canvas } = this;
+    if (x > 0 && y > 0 && x < canvas.clientWidth && y < canvas.clientHeight) canvas.texts.push(`${text}`);
+    fillText.call(this, text, x, y, ...rest);
+  },
+});
+"""
 
 
 class Tab:
     def __init__(self, page):
         self.page, self.complaints = page, []
         page.set_default_timeout(120_000)
+        page.add_init_script(RECORD_TEXTS)
         page.on("console", lambda message: message.type == "error" and self.complaints.append(message.text))
         page.on("pageerror", lambda error: self.complaints.append(str(error)))
         page.on("request", lambda sent: sent.is_navigation_request() or self.complaints.append(sent.url))
@@ -50,6 +79,28 @@ class Tab:
     def text(self, name):
         return self.page.inner_text(f"#{name}")
 
+    def written_on(self, name):
+        return self.page.locator(f"#{name}").evaluate("canvas => canvas.texts")
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+        self.settle()
+
+    def click(self, name, **where):
+        self.page.click(f"#{name}", **where)
+        self.settle()
+
+    def is_whole(self, selector):
+        """Whether an element lies in the window, with none of its content cut off."""
+        return self.page.locator(selector).evaluate(
+            """element => {
+                const box = element.getBoundingClientRect();
+                return box.left >= 0 && box.top >= 0 && box.right <= innerWidth && box.bottom <= innerHeight
+                    && element.scrollHeight <= element.clientHeight && element.scrollWidth <= element.clientWidth;
+            }"""
+        )
+
 
 @pytest.fixture(scope="module")
 def browser_tab():
@@ -59,7 +110,7 @@ def browser_tab():
         if not os.path.exists(program):
             pytest.skip("no Chromium: install it, or run `playwright install chromium`")
         browser = playwright.chromium.launch(executable_path=program)
-        yield Tab(browser.new_page(viewport={"width": 1000, "height": 640}, offline=True))
+        yield Tab(browser.new_page(viewport=WINDOW, offline=True))
         browser.close()
 
 
@@ -71,6 +122,7 @@ def opened(browser_tab, tmp_path):
         return browser_tab
 
     browser_tab.complaints.clear()
+    browser_tab.page.set_viewport_size(WINDOW)
     browser_tab.page.mouse.move(0, 0)
     yield open_page
     assert browser_tab.complaints == []
@@ -159,14 +211,13 @@ def test_a_layout_opens_as_a_page(opened):
 @pytest.mark.parametrize(("schedule", "merges"), [(mixed, [("ZZ merge", "XX merge")]), (products, [])])
 def test_colours_stay_apart_under_chromiums_colour_blindness(opened, schedule, merges):
     tab = opened(schedule())
-    swatches = tab.page.locator("#legend i").evaluate_all(
+    swatches = tab.page.locator(".legend i").evaluate_all(
         "all => all.map(i => [i.parentNode.textContent, i.getBoundingClientRect().toJSON()])"
     )
     places = {label: (int(box["y"]) + 6, int(box["x"]) + 6) for label, box in swatches}
-    faces = [
-        label for paint, (_, label) in PAINTS.items() if label in places and paint not in (Paint.QUBIT, Paint.GROWN)
-    ]
-    assert len(faces) >= 6  # the two left out are told by their shapes
+    by_shape = Paint.QUBIT, Paint.GROWN, Paint.READY, Paint.CUT
+    faces = [label for paint, (_, label) in PAINTS.items() if label in places and paint not in by_shape]
+    assert len(faces) >= 6
     devtools = tab.page.context.new_cdp_session(tab.page)
     for vision in ("protanopia", "deuteranopia", "tritanopia", "none"):
         devtools.send("Emulation.setEmulatedVisionDeficiency", {"type": vision})
@@ -174,6 +225,122 @@ def test_colours_stay_apart_under_chromiums_colour_blindness(opened, schedule, m
         for one, other in [*combinations(faces, 2), *merges]:
             assert np.linalg.norm(pixels[places[one]] - pixels[places[other]]) > 55, (vision, one, other)
     devtools.detach()
+
+
+@pytest.mark.parametrize("schedule", [mixed, lambda: long(300)])
+def test_rows_columns_beats_and_qubits_stay_readable_when_zoomed(opened, schedule):
+    tab = opened(schedule())
+    tab.page.hover("#pipes")
+    for _ in range(5):
+        tab.page.mouse.wheel(0, -120)
+    tab.page.wait_for_timeout(100)
+    tab.settle()
+    texts = tab.written_on("pipes")
+    names = [index for index, text in enumerate(texts) if text.split()[0] in ("row", "column", "beat")]
+    assert len(names) == 3 and (np.diff(names, prepend=-1) > 1).all()  # each name follows its ruler's numbers
+    assert {"q0", "q1"} & set(texts)
+
+
+def test_reset_brings_back_the_opening_view(opened):
+    tab = opened(mixed())
+    first = tab.pixels("pipes")
+    tab.set("depth", 1)
+    tab.page.select_option("#pillars", "none")
+    tab.page.dispatch_event("#plane", "wheel", {"deltaY": -900})
+    tab.click("reset-pipes")
+    assert np.array_equal(tab.pixels("pipes"), first)
+
+
+def test_a_beat_that_is_typed_during_play_stays(opened):
+    tab = opened(long())
+    tab.page.click("#play")
+    tab.page.click("#beat", click_count=3)
+    tab.page.keyboard.type("77", delay=450)  # a beat of the player takes 400 ms
+    tab.press("Enter")
+    assert (tab.text("plane-title"), tab.text("play")) == ("The plane at beat 77", "Play")
+
+
+def test_each_legend_names_what_its_picture_draws(opened):
+    tab = opened(products())
+    pipes, plane = tab.text("pipes-legend"), tab.text("plane-legend")
+    assert all(label in pipes for label in (PAINTS[Paint.CUT][1], FRAME[1], "waiting ancilla (upright pipe)"))
+    assert has_colour(tab.pixels("pipes"), FRAME[0])
+    swatches = tab.page.locator("#pipes-legend i").evaluate_all("all => all.map(i => i.style.background)")
+    assert "rgb(174, 178, 182)" not in swatches and FILLS[Kind.WAIT] == ("#aeb2b6", "waiting ancilla")
+    for beat, kind in ((1, Kind.GROWN), (2, Kind.READY)):
+        tab.set("slider", beat)
+        colour, label = FILLS[kind]
+        assert has_colour(tab.pixels("plane"), colour, least=100) and label in plane and label in pipes
+
+
+def test_the_whole_tip_is_in_view_and_can_be_pinned(opened):
+    tab = opened(wide_product())
+    assert "Point at a path" in tab.text("help")
+    tab.page.set_viewport_size({"width": 400, "height": 500})
+    tab.set("slider", 2)
+    tab.page.locator("#plane").scroll_into_view_if_needed()
+    tab.point_at("plane", FILLS[Kind.PRODUCT][0])
+    operands = " ".join(f"X{qubit}" for qubit in range(150))
+    text = f"MEAS_PAULI {operands}\nif instruction 0 gave 1\ninstruction 1, beat 2"
+    assert tab.text("tip") == text and tab.is_whole("#tip")
+    tab.page.mouse.down()
+    tab.page.mouse.up()
+    tab.page.mouse.move(0, 0)
+    assert tab.page.is_visible("#tip") and tab.text("tip") == text
+    tab.press("Escape")
+    assert not tab.page.is_visible("#tip")
+
+
+def test_the_pointer_names_what_is_assumed(opened):
+    tab = opened(assuming())
+    tab.set("slider", 4)
+    tab.point_at("plane", FILLS[Kind.ASSUME][0])
+    assert tab.text("tip").startswith("ASSUME 0\nassumes that instruction 2 gave 1 and instruction 3 gave 1\n")
+
+
+def test_the_page_opens_where_it_is_busy_and_maps_the_use_of_each_cell(opened):
+    tab = opened(crowded_corner())
+    assert tab.text("plane-title") == "The plane at beat 42" and "to 60" in tab.text("plane-note")
+    assert has_colour(tab.pixels("plane"), FILLS[Kind.ZZ][0])
+    tab.click("use")
+    assert "0% to 33% of the beats" in tab.text("plane-legend")
+    tab.point_at("plane", USE[-1])
+    assert tab.text("tip") == "row 59, column 58\nin use for 20 beats, or 33%"
+
+
+def test_a_click_on_the_chart_goes_to_its_beat(opened):
+    tab = opened(mixed())
+    tab.click("activity", position={"x": tab.page.locator("#activity").bounding_box()["width"] * 4 / 6, "y": 10})
+    assert tab.text("plane-title") == "The plane at beat 4"
+
+
+def test_the_keyboard_alone_steers_both_pictures(opened):
+    tab = opened(mixed())
+    for name, tabs, keys in (("pipes", 4, ("ArrowLeft", "Shift+ArrowUp", "+")), ("plane", 3, ("+", "ArrowRight"))):
+        tab.press(*["Tab"] * tabs)
+        assert tab.page.evaluate("document.activeElement.id") == name
+        views = [tab.pixels(name)]
+        for key in keys:
+            tab.press(key)
+            views.append(tab.pixels(name))
+            assert not np.array_equal(views[-1], views[-2]), key
+        tab.press("Home")
+        assert np.array_equal(tab.pixels(name), views[0])
+    tab.press("n")
+    assert tab.text("tip").startswith("CX 0 1\n")
+    tab.press("n", "n", "n", "n", "p")
+    assert tab.text("tip").startswith("MAGIC_MZZ 0\n") and tab.text("plane-title") == "The plane at beat 2"
+
+
+def test_a_narrow_window_is_usable(opened):
+    tab = opened(long())
+    tab.page.set_viewport_size({"width": 400, "height": 640})
+    tab.page.wait_for_selector("#wheel-help:has-text('Ctrl')", state="attached")
+    assert tab.is_whole("#play") and tab.is_whole("#beat") and tab.is_whole(".caption >> nth=0")
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 400
+    tab.page.hover("#pipes")
+    tab.page.mouse.wheel(0, 200)
+    expect(tab.page.locator("h1")).not_to_be_in_viewport()
 
 
 def test_a_page_over_its_size_limit_loses_its_last_beats_and_says_so(tmp_path, monkeypatch):

@@ -50,28 +50,51 @@ const highSide = (index, radius) => ((index + 1) >> 1) + (index & 1 ? -radius : 
 // One number for what a box belongs to: an instruction from 0 up, or a qubit from -1 down.
 const subjectOf = (box) => (kinds[box] === Kind.QUBIT ? -1 - owners[box] : owners[box]);
 
+const isUnderWay = (subject, beat) =>
+  arrays.starts[subject] <= beat && beat < arrays.starts[subject] + arrays.lengths[subject];
+
 function describeSubject(subject) {
   if (subject < 0) return `qubit ${-1 - subject}`;
   const start = arrays.starts[subject], beats = span("beat", start, start + arrays.lengths[subject] - 1);
-  return `${texts[subject]}\ninstruction ${arrays.numbers[subject]}, ${beats}`;
+  return `${texts[subject].replace("\t", "\n")}\ninstruction ${arrays.numbers[subject]}, ${beats}`;
 }
 
-function paintFloor() {
+function qubitsOf(subject) {
+  const [instruction] = texts[subject].split("\t");
+  return (instruction.match(/(?<= -?[XYZ]?)\d+/g) ?? []).map(Number);
+}
+
+const mostUse = arrays.busy.reduce((most, beats) => Math.max(most, beats), 0);
+const shareOfBeats = (beats) => `${number(+(100 * beats / extent(data, TIME)).toPrecision(2))}%`;
+
+function describeCell(row, column) {
+  const beats = arrays.busy[(row - data.first[ROW]) * extent(data, COLUMN) + column - data.first[COLUMN]];
+  return `row ${row}, column ${column}\nin use for ${count(beats, "beat")}, or ${shareOfBeats(beats)}`;
+}
+
+// A canvas with a pixel for each cell, in the colour that `colourOf` gives its value.
+function cellImage(values, colourOf) {
   const canvas = document.createElement("canvas");
   [canvas.height, canvas.width] = [extent(data, ROW), extent(data, COLUMN)];
   const image = new ImageData(canvas.width, canvas.height), colours = [];
-  for (const [cell, [colour]] of Object.entries(style.floor)) colours[cell] = [...rgb(colour), 255];
-  arrays.cells.forEach((cell, at) => image.data.set(colours[cell], 4 * at));
+  values.forEach((value, at) => image.data.set((colours[value] ??= [...colourOf(value), 255]), 4 * at));
   canvas.getContext("2d").putImageData(image, 0, 0);
   return canvas;
 }
-const floorImage = paintFloor();
+
+function useColour(beats) {
+  const place = (beats / (mostUse || 1)) * (style.use.length - 1), below = Math.floor(place);
+  const [low, high] = [below, Math.ceil(place)].map((at) => rgb(style.use[at]));
+  return low.map((channel, k) => channel + (high[k] - channel) * (place - below));
+}
+
+const floorImage = cellImage(arrays.cells, (cell) => rgb(style.floor[cell][0]));
 
 // Draw a block's cells on a context whose x is the column and y the row, at `scale` pixels a cell.
-function drawFloor(context, block, scale) {
+function drawFloor(context, block, scale, image = floorImage) {
   const [top, left] = block.first.map((at) => at - 0.5), rows = extent(block, ROW), columns = extent(block, COLUMN);
   context.imageSmoothingEnabled = scale < 2;
-  context.drawImage(floorImage, block.first[COLUMN] - data.first[COLUMN], block.first[ROW] - data.first[ROW],
+  context.drawImage(image, block.first[COLUMN] - data.first[COLUMN], block.first[ROW] - data.first[ROW],
     columns, rows, left, top, columns, rows);
   if (scale < 10) return;
   context.fillStyle = "#d3d5d2";

@@ -38,7 +38,7 @@ class PipesView {
     for (const box of this.boxes) {
       if (pillars !== "busy" || kinds[box] === Kind.QUBIT || busy.has(-1 - owners[box])) continue;
       busy.add(-1 - owners[box]);
-      for (const qubit of texts[owners[box]].match(/(?<= -?[XYZ]?)\d+(?!\d| more)/g) ?? []) busy.add(+qubit);
+      for (const qubit of qubitsOf(owners[box])) busy.add(qubit);
     }
     const isShort = (box) => kinds[box] === Kind.QUBIT && pillars !== "all" && !busy.has(owners[box]);
     Object.assign(this, { block, beat, isShort });
@@ -124,7 +124,7 @@ class PipesView {
         for (let k = 0; k < 3; k++) colours[12 * id + 4 * axis + k] = colour[k] * shade + 255 * paling;
       }
     });
-    for (let axis = 0; axis < 3; axis++) colours.set([150, 156, 166], 12 * this.boxes.length + 4 * axis);
+    for (let axis = 0; axis < 3; axis++) colours.set(rgb(style.frame[0]), 12 * this.boxes.length + 4 * axis);
     const context = freshContext(this.canvas, this.density), { right, down, scale } = this.camera;
     const floor = this.block.first[TIME] - style.floorDepth;
     context.save();
@@ -136,29 +136,12 @@ class PipesView {
     for (const layer of layers) {
       context.drawImage(layer.paint(colours, edgeShade), 0, 0, this.canvas.clientWidth, this.canvas.clientHeight);
     }
-    this.label(context, floor);
+    labelDiagram(context, this, floor);
   }
 
-  // Numbers along the two near edges of the floor, and up the leftmost corner.
-  label(context, floor) {
-    const { block } = this, { right, down, near, scale } = this.camera;
-    const side = (axis, sign) => (sign > 0 ? block.last[axis] + 0.5 : block.first[axis] - 0.5);
-    context.fillStyle = "#5c6370";
-    AXIS_NAMES.forEach((name, axis) => {
-      const facing = axis === TIME ? right.map((part) => -part) : near, other = 1 - axis;
-      const corner = [side(ROW, facing[ROW]), side(COLUMN, facing[COLUMN]), floor];
-      const away = axis === TIME ? [-1, 0] : [right[other], down[other]].map((part) => part * Math.sign(near[other]));
-      const write = (text, value, distance) => {
-        const [x, y] = this.project(corner.with(axis, value)), reach = distance / (Math.hypot(...away) || 1);
-        context.fillText(text, x + away[0] * reach, y + away[1] * reach);
-      };
-      const apart = Math.hypot(right[axis], down[axis]);
-      if (apart < 0.15 * scale * (axis === TIME ? this.camera.squeeze : 1)) return;
-      const digits = axis === TIME ? number(block.last[TIME]).length : 2;
-      const values = ticks(block.first[axis], block.last[axis], apart * (axis === TIME ? 2.5 : 1));
-      for (const value of values) write(number(value), value, 10 + 3.5 * digits);
-      write(name, (block.first[axis] + block.last[axis]) / 2, (axis === TIME ? 32 : 40) + 7 * digits);
-    });
+  // Whether a point of the canvas is at least `margin` pixels inside it.
+  shows([x, y], margin = 0) {
+    return Math.min(x, y, this.canvas.clientWidth - x, this.canvas.clientHeight - y) >= margin;
   }
 
   boxAt(x, y) {

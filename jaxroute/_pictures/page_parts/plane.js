@@ -5,6 +5,7 @@ const MARGIN = 30; // pixels for the row and column numbers
 class PlaneView {
   constructor(canvas) {
     this.canvas = canvas;
+    this.showsUse = false; // of each cell over all beats, in place of one beat
     this.reset();
   }
 
@@ -12,6 +13,22 @@ class PlaneView {
     const { opening } = data;
     this.centre = [ROW, COLUMN].map((axis) => (opening.first[axis] + opening.last[axis]) / 2);
     this.magnification = 1;
+  }
+
+  showWhole() {
+    this.zoom(0, 0, 0);
+  }
+
+  // Move so that a box is in view, unless it already is.
+  reveal(box) {
+    const place = [ROW, COLUMN].map((axis) => (firsts[axis][box] + sizes[axis][box] / 2) / 2);
+    if (place.every((at, axis) => this.inView(axis, at))) return;
+    const [dy, dx] = place.map((at, axis) => (this.centre[axis] - at) * this.scale);
+    this.drag(dx, dy);
+  }
+
+  inView(axis, at) {
+    return Math.abs(at - this.centre[axis]) * this.scale < this.room[axis] / 2;
   }
 
   get room() {
@@ -63,6 +80,7 @@ class PlaneView {
     this.shown = this.block(beat);
     this.boxes = boxesIn(this.shown).filter((box) =>
       firsts[TIME][box] <= 2 * beat && 2 * beat <= firsts[TIME][box] + sizes[TIME][box]);
+    if (this.showsUse) this.boxes = this.boxes.filter((box) => kinds[box] === Kind.QUBIT);
   }
 
   // The x, y, width and height of a box, widened by `margin` along `axis`.
@@ -82,11 +100,11 @@ class PlaneView {
     context.rect(MARGIN, MARGIN, this.room[COLUMN], this.room[ROW]);
     context.clip();
     context.transform(scale, 0, 0, scale, this.pixelOf(COLUMN, 0), this.pixelOf(ROW, 0));
-    drawFloor(context, shown, scale);
+    drawFloor(context, shown, scale, this.showsUse ? (this.useImage ??= cellImage(arrays.busy, useColour)) : floorImage);
     // From afar, the floor already shows where the qubits are.
-    this.drawBoxes(context, scale < 3 ? this.boxes.filter((box) => kinds[box] !== Kind.QUBIT) : this.boxes);
+    this.drawBoxes(context, this.boxes.filter((box) => scale >= (this.showsUse ? 10 : 3) || kinds[box] !== Kind.QUBIT));
     const [top, left] = shown.first.map((at) => at - 0.5);
-    if (subject !== null && subject >= 0) {
+    if (subject !== null && subject >= 0 && !this.showsUse) {
       context.fillStyle = "#ffffffa6";
       context.fillRect(left, top, extent(shown, COLUMN), extent(shown, ROW));
       this.drawBoxes(context, this.boxes.filter((box) => subjectOf(box) === subject));
@@ -125,11 +143,10 @@ class PlaneView {
 
   label(context) {
     const { scale, shown } = this;
-    const inView = (axis, at) => Math.abs(at - this.centre[axis]) * scale < this.room[axis] / 2;
     const [top, left] = [ROW, COLUMN].map((axis) => Math.max(MARGIN, this.pixelOf(axis, shown.first[axis] - 0.5)));
     context.fillStyle = "#5c6370";
     for (const axis of [ROW, COLUMN]) {
-      for (const at of ticks(shown.first[axis], shown.last[axis], scale).filter((at) => inView(axis, at))) {
+      for (const at of ticks(shown.first[axis], shown.last[axis], scale).filter((at) => this.inView(axis, at))) {
         const along = this.pixelOf(axis, at);
         context.fillText(at, ...(axis === ROW ? [left - 15, along] : [along, top - 10]));
       }
@@ -139,9 +156,15 @@ class PlaneView {
     context.font = `${Math.min(14, scale / 3)}px system-ui, sans-serif`;
     for (const box of this.boxes.filter((box) => kinds[box] === Kind.QUBIT)) {
       const [row, column] = [firsts[ROW][box] / 2, firsts[COLUMN][box] / 2];
-      if (!inView(ROW, row) || !inView(COLUMN, column)) continue;
+      if (!this.inView(ROW, row) || !this.inView(COLUMN, column)) continue;
       context.fillText(owners[box], this.pixelOf(COLUMN, column), this.pixelOf(ROW, row), 0.62 * scale);
     }
+  }
+
+  // The row and column of the cell under a point of the canvas, if there is one.
+  cellAt(x, y) {
+    const cell = this.placeAt(x, y).map((at) => Math.round(at) + 0);
+    return cell.every((at, axis) => this.shown.first[axis] <= at && at <= this.shown.last[axis]) ? cell : undefined;
   }
 
   boxAt(x, y) {
