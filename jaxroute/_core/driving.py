@@ -27,7 +27,9 @@ class LogSizes(NamedTuple):
 class Report(NamedTuple):
     """How far a routing has come. It is a pytree, so the reports of a batch have a leading axis."""
 
+    done: Array
     routed: Array  # tasks
+    waves: Array
     beats: Array
     failure: Array
     log: Log  # the paths of the last chunk
@@ -39,7 +41,7 @@ class Report(NamedTuple):
 
 
 def report(state: State) -> Report:
-    return Report(state.routed, state.top, state.stuck, state.log, state.readouts)
+    return Report(state.done, state.routed, state.waves, state.top, state.stuck, state.log, state.readouts)
 
 
 def signature(problem: Problem) -> Hashable:

@@ -110,6 +110,16 @@ class Drain:
         return Paths(self._tasks.values, offsets_of(self._lengths.values), self._cells.values, self._beats.values)
 
 
+def count_beats(placed: PlacedProgram, paths: Paths) -> int:
+    """The last beat that a path, a hold or a readout takes, plus one."""
+    edges = np.stack([paths.offsets[:-1], paths.offsets[1:] - 1], axis=1).ravel()  # the range of each path's edges
+    last_beats = np.maximum.reduceat(paths.beats, edges)[::2]
+    ends = last_beats + placed.tasks.durations[paths.tasks]
+    readouts = np.zeros(0, np.int32) if paths.readouts is None else paths.readouts
+    readout_ends = readouts[readouts != NO_BEAT] + placed.timing.y_beats
+    return int(max(ends.max(initial=0), readout_ends.max(initial=0)))
+
+
 def to_schedule(placed: PlacedProgram, steps: Paths, runnable: bool = True) -> Schedule:
     """Put the paths in program order, as their ends and bends."""
     program, columns = placed.program, placed.layout.shape[1]
@@ -119,7 +129,6 @@ def to_schedule(placed: PlacedProgram, steps: Paths, runnable: bool = True) -> S
     holds = np.full((len(program), 3), NO_HOLD, np.int32)
     starts = steps.offsets[:-1][held]
     holds[instructions[held]] = np.stack([*np.divmod(steps.cells[starts + 1], columns), steps.beats[starts]], axis=1)
-    hold_ends = steps.beats[starts] + placed.tasks.durations[steps.tasks[held]]
 
     paths = np.flatnonzero(~held)
     paths = paths[np.argsort(instructions[paths], kind="stable")]
@@ -129,8 +138,7 @@ def to_schedule(placed: PlacedProgram, steps: Paths, runnable: bool = True) -> S
     readouts, grown = np.full((2, len(program)), NO_BEAT, np.int32)
     for by_instruction, by_task in ((readouts, steps.readouts), (grown, steps.grown)):
         by_instruction[placed.tasks.instructions] = NO_BEAT if by_task is None else by_task
-    readout_ends = readouts[readouts != NO_BEAT] + placed.timing.y_beats
-    beats = int(max(points.values[:, 2].max(initial=-1) + 1, hold_ends.max(initial=0), readout_ends.max(initial=0)))
+    beats = count_beats(placed, steps)
     parts = program, placed.layout, placed.placement, placed.timing, beats, points, first_path, holds
     return Schedule(*parts, runnable, placed.commute, grown, readouts)
 

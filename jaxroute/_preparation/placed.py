@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxroute._core.plane import ANY, NO_CELL, SIDES, X, Y, Z, boundary
+from jaxroute._core.xla import USUAL_TASKS
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import FACTORY_BASIS, MAGIC, Basis
 from jaxroute._model.layout import CULTIVATOR, FACTORY, TURNED, Layout
@@ -15,6 +17,16 @@ from jaxroute._model.timing import Timing
 from jaxroute._preparation.tasks import Tasks
 
 NO_REGION = 0
+
+
+class Room(NamedTuple):
+    """The least sizes to which a problem is padded, so that others share its compilation. No schedule depends on it."""
+
+    tasks: int = USUAL_TASKS
+    plane: tuple[int, int] = (0, 0)  # rows and columns of cells
+
+
+USUAL_ROOM = Room()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,7 @@ class PlacedProgram:
     placement: np.ndarray  # (qubits, 2)
     timing: Timing
     commute: bool = False
+    room: Room = USUAL_ROOM
 
     @cached_property
     def free(self) -> np.ndarray:

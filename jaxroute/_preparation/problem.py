@@ -8,7 +8,7 @@ from jaxroute._core import problem as tables
 from jaxroute._core.forms import ACCELERATOR, Forms
 from jaxroute._core.plane import Padding
 from jaxroute._core.problem import KEY_UNIT, Problem, Sizes
-from jaxroute._core.xla import USUAL_TASKS, table
+from jaxroute._core.xla import table
 from jaxroute._model.options import Options
 from jaxroute._preparation.placed import PlacedProgram
 
@@ -16,9 +16,11 @@ ACCELERATOR_WAVE = tables.ACCELERATOR_WAVE
 
 
 def build_problem(
-    placed: PlacedProgram, options: Options, lookahead: bool, forms: Forms, smallest: int = USUAL_TASKS
+    placed: PlacedProgram, options: Options, lookahead: bool, forms: Forms, smallest: int | None = None
 ) -> tuple[Problem, Padding]:
-    problem, padding = tables.build_problem(placed, options, lookahead, forms == ACCELERATOR, smallest)
+    problem, padding = tables.build_problem(
+        placed, options, lookahead, forms == ACCELERATOR, smallest or placed.room.tasks
+    )
     if options.select is not None:  # so that a key is a height
         tasks = problem.tasks._replace(urgencies=0 * problem.tasks.urgencies)
         problem = replace(problem, height_weight=table(np.int32(KEY_UNIT)), tasks=tasks)
