@@ -11,6 +11,8 @@ __version__ = "0.2.0"
 _HOMES = {
     "Algorithm": "_model.algorithm",
     "Comparison": "_experiments.tune",
+    "CustomPenalty": "_model.policy",
+    "CustomPriority": "_model.policy",
     "CustomWeights": "_model.weights",
     "Estimate": "_estimates.report",
     "Evaluation": "_experiments.evaluate",
@@ -22,6 +24,7 @@ _HOMES = {
     "Program": "_model.program",
     "Resources": "_model.resources",
     "Schedule": "_model.schedule",
+    "Stage": "_model.stages",
     "StagedSchedule": "_model.stages",
     "Supply": "_estimates.supplies",
     "TableWeights": "_model.weights",
@@ -66,10 +69,13 @@ if TYPE_CHECKING:
     from jaxroute._model.errors import JaxrouteError as JaxrouteError
     from jaxroute._model.errors import VerificationError as VerificationError
     from jaxroute._model.layout import Layout as Layout
+    from jaxroute._model.policy import CustomPenalty as CustomPenalty
+    from jaxroute._model.policy import CustomPriority as CustomPriority
     from jaxroute._model.program import Program as Program
     from jaxroute._model.resources import Resources as Resources
     from jaxroute._model.resources import estimate_resources as estimate_resources
     from jaxroute._model.schedule import Schedule as Schedule
+    from jaxroute._model.stages import Stage as Stage
     from jaxroute._model.stages import StagedSchedule as StagedSchedule
     from jaxroute._model.timing import Timing as Timing
     from jaxroute._model.weights import CustomWeights as CustomWeights
