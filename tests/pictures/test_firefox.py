@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 
 import pytest
 from pictured import mixed
@@ -12,13 +13,9 @@ from jaxroute import show
 from jaxroute._pictures.palette import FILLS, PAINTS, Kind, Paint, rgb
 
 FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
-PREFERENCES = {
-    "browser.dom.window.dump.enabled": True,
-    "dom.allow_scripts_to_close_windows": True,
-    "network.dns.disabled": True,
-}
+PREFERENCES = {"browser.dom.window.dump.enabled": True, "network.dns.disabled": True}
 DRIVER = """<script type="module">
-const report = (result) => { dump(`RESULT ${JSON.stringify(result)}\\n`); close(); };
+const report = (result) => dump(`RESULT ${JSON.stringify(result)}\\n`);
 addEventListener("error", (event) => report({ error: event.message }));
 const ready = async () => {
   do await new Promise((resume) => setTimeout(resume, 50)); while (document.body.dataset.state !== "ready");
@@ -49,7 +46,11 @@ def test_it_draws_and_answers_the_keyboard_in_firefox(tmp_path):
     settings = (f"user_pref({json.dumps(name)}, {json.dumps(value)});" for name, value in PREFERENCES.items())
     (profile / "user.js").write_text("\n".join(settings))
     command = [FIREFOX, "--headless", "--no-remote", "--profile", profile, page.as_uri()]
-    output = subprocess.run(command, env=os.environ | {"HOME": str(tmp_path)}, capture_output=True, timeout=120).stdout
-    result = json.loads(output.partition(b"RESULT ")[2].splitlines()[0])
+    with subprocess.Popen(command, env=os.environ | {"HOME": str(tmp_path)}, stdout=subprocess.PIPE) as firefox:
+        (limit := threading.Timer(60, firefox.kill)).start()
+        line = next((line for line in firefox.stdout if line.startswith(b"RESULT ")), b"{}")
+        limit.cancel()
+        firefox.kill()
+    result = json.loads(line.removeprefix(b"RESULT "))
     assert result.get("tip") == "CX 0 1\ninstruction 0, beats 0 to 1", result
     assert as_pixel(PAINTS[Paint.H][0]) in result["pipes"] and as_pixel(FILLS[Kind.XX][0]) in result["plane"]

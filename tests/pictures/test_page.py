@@ -335,7 +335,6 @@ def test_the_keyboard_alone_steers_both_pictures(opened):
 def test_a_narrow_window_is_usable(opened):
     tab = opened(long())
     tab.page.set_viewport_size({"width": 400, "height": 640})
-    tab.page.wait_for_selector("#wheel-help:has-text('Ctrl')", state="attached")
     assert tab.is_whole("#play") and tab.is_whole("#beat") and tab.is_whole(".caption >> nth=0")
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= 400
     tab.page.hover("#pipes")

@@ -201,12 +201,6 @@ function drawActivity() {
   context.fill();
 }
 
-function resized() {
-  byId("wheel-help").textContent = pageScrolls() ? "Scroll with Ctrl to zoom." : "Scroll to zoom.";
-  drawActivity();
-  redraw();
-}
-
 for (const input of [byId("slider"), byId("beat")]) Object.assign(input, { min: firstBeat, max: lastBeat, value: beat });
 byId("slider").oninput = byId("beat").onchange = (event) => setBeat(event.target.valueAsNumber);
 byId("beat").onfocus = byId("beat").oninput = pause; // or the player would overwrite what is typed
@@ -230,5 +224,5 @@ for (const view of [pipes, plane]) {
 fillLegend(byId("pipes-legend"), pipesLegend());
 showUse();
 reset(pipes);
-const observer = new ResizeObserver(resized);
+const observer = new ResizeObserver(() => { drawActivity(); redraw(); });
 [pipes, plane].forEach(({ canvas }) => observer.observe(canvas));
