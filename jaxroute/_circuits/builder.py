@@ -13,11 +13,12 @@ from jaxroute._circuits.controls import MCX, Expander, Qubits, toffolis
 from jaxroute._circuits.gates import EIGHTH, parts, split_angle
 from jaxroute._circuits.limits import MAX_GATES, MAX_OPEN_ENDED, Refusal, TooLong, too_many_gates
 from jaxroute._circuits.loops import carries_bits
-from jaxroute._circuits.progress import report, tracked
+from jaxroute._circuits.periods import with_loops_found
 from jaxroute._circuits.steps import Circuit, Literal, Loop, Notes, Step
 from jaxroute._circuits.unitaries import Standard, Unitary
 from jaxroute._model.errors import shorten
 from jaxroute._model.limits import MAX_QUBITS
+from jaxroute._model.progress import progress_of, tracked
 
 _NEAR = 1e-5  # an angle this close to a multiple of pi/4 was probably rounded when it was written
 _EXPANDED_AT_ONCE = 256  # gates
@@ -145,7 +146,18 @@ class Builder:
             self.notes.error = before + (self.notes.error - before) * rounds
 
     def gate(self, gate: Unitary, qubits: Qubits, origin: str) -> None:
-        self.gates(gate, (qubits,), 1, origin)
+        if isinstance(gate, Standard):  # the commonest case needs no more than this
+            self.charge(1, "this gate")
+            self._origin = origin
+            self._expander.apply(gate, qubits)
+        else:
+            self.gates(gate, (qubits,), 1, origin)
+
+    def add_again(self, steps: list[Step]) -> None:
+        """Gates that this builder has made before, under no guard."""
+        if steps:
+            self.charge(len(steps))
+            self.steps += steps
 
     def gates(self, gate: Unitary, uses: Iterable[Qubits], count: int, origin: str) -> None:
         """A gate on each of `count` sets of qubits. Large uses wait, since later ones may take the circuit too far."""
@@ -177,14 +189,16 @@ class Builder:
 
     def _expand(self, use: _Use) -> None:
         gate, uses, self._origin, self.guard, self.place, repeats = use
-        with self.repeated(repeats, use.origin):
-            for qubits in uses:
-                self._expander.apply(gate, qubits)
+        start, error = len(self.steps), self.notes.error
+        for qubits in uses:
+            self._expander.apply(gate, qubits)
+        if repeats > 1:
+            self.repeat_since(start, error, _Begin(repeats, use.origin, use.place))
 
     def _expand_waiting(self) -> None:
         steps, self.steps = self.steps, []
         enclosing: list[tuple[float, int]] = []  # for each loop, the error before it and its rounds
-        for step in tracked(steps, "expanding definitions"):
+        for step in tracked(steps, progress_of("expanding definitions")):
             if isinstance(step, _Use):
                 self._expand(step)
                 continue
@@ -220,7 +234,8 @@ class Builder:
             raise too_many_gates(shorten(self._origin))
         if angles:
             self._note_rounding(gate)
-        self._ancillas = max(self._ancillas, self._expander.in_use)
+        if self._expander.in_use > self._ancillas:
+            self._ancillas = self._expander.in_use
         origin = "" if self._origin == name else self._origin
         self.steps.append(Step(name, qubits, angles, self.guard, None, (), pauli, origin))
 
@@ -246,7 +261,8 @@ class Builder:
             raise Refusal(f"its ancillas take the circuit over the limit of {MAX_QUBITS:,} qubits. Use fewer.")
         self.notes.added = self._ancillas
         steps, loops = _without_marks(steps, line_at) if self._has_loops else (steps, ())
-        return Circuit(name, qubits + self._ancillas, steps, outputs, self.notes, loops)
+        circuit = Circuit(name, qubits + self._ancillas, steps, outputs, self.notes, loops)
+        return circuit if loops else with_loops_found(circuit)
 
     def _with_ancillas(self, width: int) -> Iterator[Step | _Begin | _End]:
         """An X with many controls borrows the qubits that have idled longest, or if they are too few, an ancilla."""
@@ -327,7 +343,7 @@ class Rounds:
             self._builder.place = self._place
             raise too_many_gates("this loop", why=why)
         if not self._enclosing and done % (1 + self._count // 200) == 0:
-            report("running a loop", done, self._count)
+            progress_of("running a loop")(done, self._count)
 
     def _foreseen_work(self, done: int) -> int:
         if done == min(_SETTLING_ROUNDS, self._count):

@@ -34,6 +34,8 @@ Qubits = tuple[int, ...]  # ancilla i has the number ~i until the circuit's widt
 
 MCX = Standard("mcx")  # an X on the last of its four or more qubits
 _H, _RCCX = Standard("h"), Standard("rccx")
+_IDLE = ("global_phase", "id")
+_LONGEST_FLAT = 1024  # gates of a definition that is kept expanded
 _ONE_CONTROL = {base: name for name, base in CONTROLLED.items()}
 # Gates that are an X in another basis, and the way into that basis.
 _TO_X = {"x": (), "y": ("sdg",), "h": ("s", "h", "t")}
@@ -51,18 +53,41 @@ class Expander:
         self.notes = notes
         self.recognizer = Recognizer()
         self.in_use = 0  # ancillas
+        self._flat: dict[Composite, list[tuple[Standard, Qubits]] | None] = {}
 
     def apply(self, gate: Unitary, qubits: Qubits) -> None:
-        if isinstance(gate, Controlled):
+        if isinstance(gate, Standard):
+            if gate.name == "c3sx":
+                self.apply(with_controls_apart(gate), qubits)
+            elif gate.name not in _IDLE:
+                self.emit(gate, qubits)
+        elif isinstance(gate, Controlled):
             self._under((), gate, qubits, exact=False)
-        elif isinstance(gate, Composite):
+        elif (flat := self._flattened(gate)) is not None:
+            for inner, positions in flat:
+                self.emit(inner, tuple([qubits[position] for position in positions]))
+        else:
             gate = self._entered(gate)
             with self._clean(gate.ancillas) as ancillas, self.repeated(gate.repeats, gate.name):
                 self._apply_all(gate.body, qubits + ancillas)
-        elif gate.name == "c3sx":
-            self.apply(with_controls_apart(gate), qubits)
-        elif gate.name not in ("global_phase", "id"):
-            self.emit(gate, qubits)
+
+    def _flattened(self, gate: Composite) -> list[tuple[Standard, Qubits]] | None:
+        """A definition in standard gates, worked out once. None if it is long, or its uses have more to do."""
+        if gate not in self._flat:
+            is_plain = gate.size == gate.distinct <= _LONGEST_FLAT and not (gate.is_approximate or gate.has_ancillas)
+            self._flat[gate] = self._leaves(gate) if is_plain and not self.recognizer.cheaper(gate) else None
+        return self._flat[gate]
+
+    def _leaves(self, gate: Composite) -> list[tuple[Standard, Qubits]] | None:
+        leaves = []
+        for inner, qubits in gate.body:
+            if isinstance(inner, Composite) and (flat := self._flattened(inner)) is not None:
+                leaves += [(leaf, tuple([qubits[position] for position in positions])) for leaf, positions in flat]
+            elif not isinstance(inner, Standard) or inner.name == "c3sx":
+                return None
+            elif inner.name not in _IDLE:
+                leaves.append((inner, qubits))
+        return leaves
 
     def _apply_all(self, body: Sequence[Part], qubits: Qubits) -> None:
         for gate, positions in body:

@@ -41,23 +41,25 @@ def carries_bits(body: Iterable[Step]) -> bool:
     inputs: set[int] = set()
     written: set[int] = set()
     for step in body:
-        read = {literal >> 1 for literal in _literals_of(step)}
-        if step.bit is not None and step.guard is not None:
-            read.add(step.bit)  # a measurement that does not run leaves the old value
-        inputs |= read - written
+        inputs |= set(bits_read_by(step)) - written
         if step.bit is not None:
             written.add(step.bit)
     return not inputs.isdisjoint(written)
 
 
-def _literals_of(step: Step) -> tuple[Literal, ...]:
-    return step.literals if step.guard is None else (*step.literals, step.guard)
+def bits_read_by(step: Step) -> list[int]:
+    bits = [literal >> 1 for literal in step.literals]
+    if step.guard is not None:
+        bits.append(step.guard >> 1)
+        if step.bit is not None:
+            bits.append(step.bit)  # a measurement that does not run leaves the old value
+    return bits
 
 
 def _bits_of(circuit: Circuit) -> Iterator[int]:
     yield from circuit.outputs.values()
     for step in circuit.steps:
-        yield from (literal >> 1 for literal in _literals_of(step))
+        yield from bits_read_by(step)
         if step.bit is not None:
             yield step.bit
 

@@ -26,6 +26,7 @@ PHASE_GATES = {"id": 0, "t": 1, "s": 2, "z": 4, "sdg": -2, "tdg": -1}  # in eigh
 _ROTATIONS = ("rx", "ry", "rz", "r", "rxx", "ryy", "rzz", "rzx", "pauli_rotation")  # by their first angle
 _MOST_ROTATIONS = {1: 3, 2: 15}  # that any gate of this width needs
 _LONGEST_PERIOD = 48
+_LONGEST_MATRIX_POWER = 1 << 42  # gates. Beyond, the rounding of the eigenvalues would add an error above a thousandth.
 _SWAP = Standard("swap")
 _DIAGONAL_PAULIS = (("id", 0.0), ("z", math.pi), ("z", -math.pi))
 
@@ -103,7 +104,8 @@ def _whole_power(gate: Unitary, times: int) -> Unitary:
             return gate.with_body(
                 [*before, (power(core[0][0], times), core[0][1]), *after, phase(multiple(angle, times))]
             )
-    if gate.rotations * times > _MOST_ROTATIONS.get(gate.width, math.inf) and gate.size <= MAX_MATRIX_GATES:
+    has_matrix = gate.size <= MAX_MATRIX_GATES and gate.size * times <= _LONGEST_MATRIX_POWER
+    if has_matrix and gate.rotations * times > _MOST_ROTATIONS.get(gate.width, math.inf):
         return _matrix_power(gate, times)
     if not gate.rotations and gate.width <= 4 and gate.size <= 256:
         matrix = matrix_of(gate)

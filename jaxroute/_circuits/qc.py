@@ -9,7 +9,6 @@ from typing import NamedTuple, NoReturn
 
 from jaxroute._circuits.builder import Builder
 from jaxroute._circuits.limits import MAX_GATES, Refusal, too_many_gates
-from jaxroute._circuits.progress import report
 from jaxroute._circuits.qasm.evaluate import Evaluator
 from jaxroute._circuits.qasm.parse_expressions import ExpressionParser
 from jaxroute._circuits.qasm.values import real_of
@@ -18,6 +17,7 @@ from jaxroute._circuits.steps import Circuit
 from jaxroute._circuits.unitaries import Composite, Controlled, Part, Standard, Unitary, checked_angle, controlled
 from jaxroute._model.errors import shorten, suggest
 from jaxroute._model.limits import MAX_QUBITS
+from jaxroute._model.progress import progress_of
 
 # In lower case. A gate's last qubits are its targets, and any before them are controls.
 _GATES = {
@@ -50,7 +50,7 @@ def read_qc(source: Source, precision: float) -> Circuit:
         for line, text in _statements(source.text):
             builder.place = line
             if line % 1024 == 0:
-                report("reading", line, lines)
+                progress_of("reading")(line, lines)
             reader.read(text)
         if reader.block or (builder.place and not reader.finished):
             raise Refusal("the file ends before the circuit does. Put its gates between BEGIN and END.")

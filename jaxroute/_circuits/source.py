@@ -21,7 +21,7 @@ CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3", *_QC_SUFFIXES)
 _CIRCUIT_CLASSES = {"qiskit": "QuantumCircuit", "cirq": "AbstractCircuit", "qualtran": "Bloq"}
 _BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 _WARNINGS_SHOWN = 5
-_INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
+_INCLUDE = re.compile(r"""include(?<!\winclude)\s*["']([^"'\n]*)["']\s*;""")
 
 
 class Source(NamedTuple):

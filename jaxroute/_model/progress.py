@@ -1,17 +1,41 @@
-"""One measure of progress over several steps."""
+"""Progress is a function that is told the work done and the work in all.
 
-from collections.abc import Callable, Iterator, Sequence
+A long task takes one from its caller, and hands parts of it to its steps. Work whose share of the whole is unknown,
+such as a pass over a circuit, reports under a name of its own to whoever is `listening`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 Progress = Callable[[int, int], None]  # called now and then with the work done and the work in all
+Listener = Callable[[str, int, int], None]  # the same, after the name of the activity
 
 PROGRESS_STEPS = 1 << 30
+_REPORTS = 200  # of one pass over many items
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 Item = TypeVar("Item")
 
 
 def silent(done: int, total: int) -> None:
     """A report of progress that goes nowhere."""
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def progress_of(activity: str) -> Progress:
+    listener = _listener.get()
+    return partial(listener, activity) if listener else silent
 
 
 def part(progress: Progress, start: float, stop: float) -> Progress:
@@ -46,8 +70,18 @@ def counted(progress: Progress, count: int) -> Progress:
     return report
 
 
-def tracked(items: Sequence[Item], progress: Progress) -> Iterator[Item]:
+def tracked(items: Iterable[Item], progress: Progress) -> Iterable[Item]:
+    """The same items. Those of a generator are not counted, since the pass that makes them reports."""
+    if progress is silent or not isinstance(items, Sized):
+        return items
+    return _reporting(items, len(items), progress)
+
+
+def _reporting(items: Iterable[Item], total: int, progress: Progress) -> Iterator[Item]:
+    stride = max(64, total // _REPORTS)
     for done, item in enumerate(items):
-        if done % 64 == 0:
-            progress(done, len(items))
+        if done % stride == 0:
+            progress(done, total)
         yield item
+    if total:
+        progress(total, total)

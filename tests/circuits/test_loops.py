@@ -1,6 +1,7 @@
 """Loops survive reading wherever their rounds are alike, and written out they are the circuit."""
 
 import pickle
+from unittest.mock import patch
 
 import pytest
 from branches import difference
@@ -13,6 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 
 from jaxroute import read_program
+from jaxroute._circuits import periods
 from jaxroute._circuits.limits import TooLong
 from jaxroute._circuits.loops import carries_bits, unrolled, unrolled_length
 from jaxroute._circuits.read import circuit_of
@@ -22,6 +24,9 @@ from jaxroute._model.options import Options
 
 THREE = 'OPENQASM 3; include "stdgates.inc"; qubit[3] q; bit m; bit n;\n'
 GATE = "gate g a, b, c { h a; cx a, b; rz(0.3) b; cx b, c; t c; h c; ry(0.2) a; } "
+DOUBLINGS = GATE.replace("gate g", "gate g0") + "".join(
+    f"gate g{level + 1} a, b, c {{ g{level} a, b, c; g{level} a, b, c; }}" for level in range(40)
+)
 
 
 def read(source, **options):
@@ -69,9 +74,11 @@ def test_nested_loops_stand_once_with_their_lines():
         ("int k = 0; def f() { k += 1; p(k) q[0]; } for int i in [1:9] f();", []),
         ("int k = 0; for int i in [1:9] { for int j in [0:0] p(k) q[0]; k = k + 1; }", []),
         (GATE + "pow(10**18 + 1) @ g q[0], q[1], q[2];", [10**18 + 1]),
+        ("gate k a { h a; rz(0.3) a; } pow(10**18) @ k q[0];", [10**18]),
         (GATE + "qubit c; ctrl @ inv @ pow(2**40) @ g c, q[0], q[1], q[2];", [2**40]),
         ("gate k a, b { for int i in [1:10**9] { cx a, b; t a; } } k q[0], q[1];", [10**9]),
         (GATE + "g q[0], q[1], q[2];" * 50 + "g q[1], q[0], q[2];", [50]),
+        (DOUBLINGS + "g40 q[0], q[1], q[2];", [2**38]),
         (GATE + "g q[0], q[1], q[2]; for int i in [1:9] g q[0], q[1], q[2];", [9]),
     ],
 )
@@ -126,6 +133,34 @@ def test_loops_written_out_are_the_same_statements_in_a_row(inner):
     assert in_order(unrolled(looped)) == in_order(unrolled(plain))
     assert len(unrolled(looped).steps) == unrolled_length(looped)
     assert not any(carries_bits(looped.steps[loop.start : loop.stop]) for loop in looped.loops)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(st.lists(STATEMENTS, max_size=3), st.lists(STATEMENTS, min_size=1, max_size=5), st.lists(STATEMENTS, max_size=3))
+def test_loops_that_are_found_in_flat_text_change_nothing(before, inner, after):
+    text = f"{GATE} int k = 0; int i = 1; {' '.join(before + inner * 24 + after)}"
+    with patch.object(periods, "LEAST_STEPS", 16):
+        found = read(text)
+    assert in_order(unrolled(found)) == in_order(unrolled(read(text)))
+
+
+def test_a_loop_that_is_written_out_is_found():
+    flat = QuantumCircuit(3, 1)
+    flat.x(0)
+    for _ in range(400):
+        flat.compose(body(), inplace=True)
+        flat.measure(0, 0)
+        with flat.if_test((0, 1)):
+            flat.z(1)
+    assert read(flat).loops == (Loop(1, 12, 400, "repeated gates"),)
+    assert counts("int k = 0; while (k < 900) { k += 1; h q; m = measure q[0]; if (m) x q[1]; }") == [900]
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(st.lists(STATEMENTS | st.sampled_from(["if (m) x q[2]; else h q[0];", "m = 1;", "m = 0;"]), max_size=8))
+def test_statements_mean_the_same_when_they_recur(statements):
+    head, text = GATE + "int k = 0; int i = 1;", " ".join(statements * 3)
+    assert in_order(unrolled(read(head + text))) == in_order(unrolled(read(f"{head} {{ {text} }}")))
 
 
 def test_errors_add_over_all_rounds():

@@ -45,8 +45,8 @@ FILES = {
     + doubled("gate g0(t) a { p(t) a; }", "gate g{new}(t) a {{ g{old}(t + 1) a; g{old}(2 * t) a; }}")
     + "g40(1) q[0];",
     "large gates": THREE
-    + doubled("gate g0 a { t a; }", "gate g{new} a {{ g{old} a; g{old} a; }}", 18)
-    + "g18 q[0];" * 9,
+    + doubled("gate g0 a { t a; }", "gate g{new} a {{ g{old} a; x a; g{old} a; }}", 18)
+    + "g18 q[0]; g18 q[1];" * 5,
     "root": THREE
     + "gate g a, b, c, d, e, f, k { h a; cx a, k; } pow(0.5) @ g "
     + ",".join(f"q[{n}]" for n in range(7))

@@ -15,7 +15,7 @@ _LOOK_BACK = 1000  # characters, in search of the modifier that an @ may belong 
 
 def without_comments(text: str) -> str:
     """For a text that has no pragmas and no annotations. Lines keep their numbers."""
-    return _COMMENTS.sub(_blanked, text)
+    return _COMMENTS.sub(_blanked, text) if "//" in text or "/*" in text else text
 
 
 def without_remarks(text: str, version: int) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from jaxroute._circuits.limits import MAX_DEPTH, MAX_GATES, Refusal, too_deep, too_many_gates
 from jaxroute._circuits.powers import power
@@ -62,7 +63,9 @@ class Gates:
             self.builder.place = call.at
             gates[call.name] = self._called(call)
         depth = 1 + max((gate.depth for gate in gates.values() if isinstance(gate, Definition)), default=0)
-        sizes = (self._least_size(statement) for statement, _ in node.body or ())
+        # Calls of one gate in a row may be a loop, whose body counts once.
+        runs = groupby((statement for statement, _ in node.body or ()), lambda one: getattr(one, "name", None))
+        sizes = (self._least_size(next(run)) for _, run in runs)
         self.known[node.name] = Definition(node, gates, 1 + sum(sizes), depth)
 
     def _least_size(self, statement: syntax.Statement) -> int:

@@ -18,7 +18,7 @@ from jaxroute._circuits.qasm.pragmas import gate_in_pragma
 from jaxroute._circuits.qasm.syntax import Body
 from jaxroute._circuits.qasm.values import Type, Value, Word, cast, extended, is_measured, truth_of, word_of
 from jaxroute._circuits.qasm.variables import Place, Qubits, Row, read, variables_in
-from jaxroute._circuits.unitaries import Part, Standard, Unitary, barrier, repeated_parts
+from jaxroute._circuits.unitaries import Part, Standard, Unitary, barrier, repeated_parts, with_repeats
 from jaxroute._model.errors import shorten
 
 _WORK_OF_A_CALL = 16  # in statements that take as long
@@ -49,7 +49,7 @@ class Interpreter:
         self.gates = Gates(builtin, self.evaluator, self._gate_body)
         self.routines: dict[str, _Routine] = {}
         self.parts: list[Part] | None = None  # of the gate whose body is running
-        self.last_gate: Unitary | None = None
+        self._last_call: tuple[syntax.GateCall, Unitary] | None = None
         self.running: list[str] = []  # gates and subroutines, the innermost last
         self.result: syntax.TypeName | None = None  # of the running subroutine
         self.runners: dict[type, Callable[[Any], _Exit | None]] = {
@@ -97,13 +97,16 @@ class Interpreter:
         self.running.pop()
 
     def _gate(self, call: syntax.GateCall) -> None:
-        self.last_gate = None
         if call.name == "nop" and call.name not in self.gates.visible:
             self._directive(syntax.Directive(call.at, "nop", call.operands))
             return
         gate = self.gates.tree(call)
         self._apply(gate, *self.gates.broadcast(call, gate), label(call))
-        self.last_gate = gate
+        self._last_call = call, gate
+
+    def gate_of(self, call: syntax.GateCall) -> Unitary | None:
+        """The gate that a call has applied, if it is the last call that ran."""
+        return self._last_call[1] if self._last_call and self._last_call[0] is call else None
 
     def _apply(self, gate: Unitary, uses: Iterable[tuple[int, ...]], count: int, origin: str) -> None:
         if self.parts is None:
@@ -123,7 +126,7 @@ class Interpreter:
         with self._frame(node.name, self.memory.constants, repeated=bool(definition.trees)):
             self._block(node.body or [], names)
         self.parts = outer
-        return parts
+        return with_repeats(parts)
 
     def _check_outside_gate(self, word: str) -> None:
         if self.parts is not None:
@@ -191,6 +194,15 @@ class Interpreter:
         truth = truth_of(self.evaluator.value(node.condition), self.tests)
         (holds,) = extended(truth, 1)
         return self._branch(truth, [(node.then, [holds]), (node.otherwise, [holds ^ 1])])
+
+    def apply_if(self, condition: syntax.Expression, apply: Callable[[], None]) -> None:
+        """An `if` at the top level, whose body is one gate that is worked out already."""
+        truth = truth_of(self.evaluator.value(condition), self.tests)
+        if is_measured(truth):
+            self.builder.guard = self.tests.stored(*extended(truth, 1))
+        if truth:
+            apply()
+        self.builder.guard = None
 
     def _switch(self, node: syntax.Switch) -> _Exit | None:
         evaluator, value = self.evaluator, self.evaluator.value(node.value)

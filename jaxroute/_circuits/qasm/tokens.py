@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from jaxroute._circuits.limits import MAX_DEPTH, MAX_TOKENS, Refusal
-from jaxroute._circuits.progress import report
 from jaxroute._model.errors import shorten
+from jaxroute._model.progress import progress_of
 
 T = TypeVar("T")
 
@@ -80,7 +80,7 @@ class Tokens:
         self.count += 1
         if self.at > self.next_report:
             self.next_report = self.at + REPORT_EVERY
-            report("reading", self.at, len(self.text))
+            progress_of("reading")(self.at, len(self.text))
         return taken
 
     def accept(self, word: str) -> bool:
