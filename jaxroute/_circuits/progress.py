@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 from jaxroute._model import progress
-from jaxroute._model.progress import Item, Listener, listening
-
-__all__ = ["Listener", "listening", "tracked"]
+from jaxroute._model.progress import Item
 
 
 def tracked(items: Iterable[Item], activity: str) -> Iterable[Item]:

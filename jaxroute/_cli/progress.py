@@ -3,14 +3,12 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from jaxroute._circuits.progress import Listener, listening
 from jaxroute._cli.console import printable, warn
-
-Report = Callable[[int, int], None]  # (done, total)
+from jaxroute._model.progress import Listener, Progress, listening
 
 BAR_DELAY_SECONDS = 1.0
 LINE_SECONDS = 10.0
@@ -18,7 +16,7 @@ _POLL_SECONDS = 0.5
 
 
 @contextmanager
-def show_progress(activity: str) -> Iterator[Report]:
+def show_progress(activity: str) -> Iterator[Progress]:
     """A bar on a terminal, and a plain line now and then anywhere else. A circuit's passes show under their names."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     with _bar(activity) if on_terminal else _lines(activity) as show, listening(show):
@@ -56,10 +54,11 @@ def _lines(activity: str) -> Iterator[Listener]:
 @contextmanager
 def _bar(activity: str) -> Iterator[Listener]:
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4)
+    bar = Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4)
     task = bar.add_task(printable(activity), total=None)
 
     def report(name: str, done: int, total: int) -> None:
