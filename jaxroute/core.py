@@ -31,7 +31,8 @@ from jaxroute._model.errors import JaxrouteError, shorten
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.weights import LEVELS
 from jaxroute._preparation import paths as _paths
-from jaxroute._routing.devices import kernel_numbers, on_accelerator, routing_on
+from jaxroute._preparation.public import public_problem
+from jaxroute._routing.devices import current_forms, kernel_numbers, routing_on
 from jaxroute._routing.projection import checked_paths
 from jaxroute._routing.router import method_of, prepare
 
@@ -79,7 +80,7 @@ def make_problem(
     with kernel_numbers():
         placed = prepare(program_of(program, chosen), chosen)
     with routing_on(chosen, placed):
-        return _steps.public_problem(placed, chosen, method.looks_ahead, on_accelerator(), cells)
+        return public_problem(placed, chosen, method.looks_ahead, current_forms(), cells)
 
 
 @public
@@ -150,7 +151,7 @@ def ready(problem: Problem, state: State) -> Candidates:
     [-1, 0, -1, -1]
     """
     with kernel_settings():
-        return _steps.ready(_checked(problem, state), None, state)
+        return _steps.ready(_checked(problem, state), state)
 
 
 @public
@@ -199,7 +200,7 @@ def commit(problem: Problem, state: State, instruction: ArrayLike, path: Path) -
     cells = _whole("path.cells", path.cells, (*np.shape(path.cells)[:1], 2))
     arguments = _whole("instruction", instruction, ()), Path(cells, _whole("path.length", path.length, ()))
     with kernel_settings():
-        return _steps.commit(_checked(problem, state), None, state, *arguments)
+        return _steps.commit(_checked(problem, state), state, *arguments)
 
 
 @public
@@ -227,9 +228,9 @@ def _checked(problem: Any, *states: Any) -> Problem:
         if not isinstance(state, State) or state.padding != problem.source.outline.padding:
             given = "one of another plane" if isinstance(state, State) else shorten(state)
             raise JaxrouteError(f"state is {given}. Get one from core.init, for this problem.")
-        if state.top.shape != problem.task_count.shape:
+        if state.routed.shape != problem.task_count.shape:
             raise JaxrouteError(
-                f"state is a batch of shape {state.top.shape}. Use jax.vmap, or take one of the batch with "
+                f"state is a batch of shape {state.routed.shape}. Use jax.vmap, or take one of the batch with "
                 "jax.tree.map(lambda values: values[i], states)."
             )
     return problem

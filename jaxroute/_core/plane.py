@@ -1,4 +1,4 @@
-"""The plane as the kernels see it: a lattice of nodes over a walled array of cells, and the ways across it.
+"""The plane as the kernels see it: a lattice of nodes over a walled array of cells, and the ways into that lattice.
 
 With pitch 1 every cell is a node. With pitch 2 only junctions (o) are, and corridors (-, |) are edges:
 
@@ -16,35 +16,47 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxroute._core.xla import read, scatter_max, write
+from jaxroute._core.arrays import Mask, store
+from jaxroute._core.xla import read, write
 from jaxroute._model.instructions import Basis
 
 MARGIN = 4  # walls around the nodes, so that no cell near a patch lies outside the array
-FAR = (1 << 30) - 1  # the cost of no route; two of them still add up inside int32
-BLOCKED = 1 << 28  # the weight of a wall; the four weights of an edge still add up inside int32
-DEPTH = 6  # levels of the weight table that lie below an instruction's own height
+FAR = (1 << 30) - 1  # infinity, for costs and beats; two of them still add up inside int32
 
-WALL, FREE, UPRIGHT, TURNED, FACTORY = range(5)  # kinds of cell
-Z, X, ANY, Y = (int(basis) for basis in (Basis.Z, Basis.X, Basis.ANY, Basis.Y))
+WALL, FREE, UPRIGHT, TURNED, FACTORY = range(5)  # kinds of cell; the third and fourth hold qubits
+Z = int(Basis.Z)
+X = int(Basis.X)
+Y = int(Basis.Y)
+ANY = int(Basis.ANY)
 
-NO_CELL, ANY_FACTORY = -1, -2
+NO_CELL = -1
+ANY_FACTORY = -2  # in place of a patch's cell
 PATCH_PORTS = 8  # the most that one patch has
 SIDES = np.array([[0, -1], [0, 1], [-1, 0], [1, 0]], np.int32)  # left, right, above, below
 
 
 def boundary(turned: Any, along_row: Any) -> Any:
-    """The basis in which a path meets a patch, if it leaves along a row or along a column."""
-    return Z + (X - Z) * (turned == along_row)
+    """The basis in which a path meets a patch, if it leaves along a row or along a column.
+
+    An upright patch has its Z boundaries left and right, and a turned one above and below.
+    """
+    is_x = turned == along_row
+    return Z + (X - Z) * is_x
+
+
+class Node(NamedTuple):
+    """A place in the lattice, or in a window of it."""
+
+    row: Array
+    column: Array
 
 
 class Lattice(NamedTuple):
-    """The size of the padded plane, and the form of the search on it. Each is compiled apart."""
+    """The size of the padded plane. Each is compiled apart."""
 
-    pitch: int
+    pitch: int  # cells from one node to the next
     rows: int  # of nodes
     columns: int
-    parallel: bool  # take the forms that suit an accelerator
-    lines: bool = False  # search along a few lines first
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,14 +87,21 @@ class Lattice(NamedTuple):
         return row, cell - row * self.width
 
     def distance(self, cell: Array, other: Array) -> Array:
-        (row, column), (other_row, other_column) = self.position(cell), self.position(other)
+        """In moves, if no wall is in the way."""
+        row, column = self.position(cell)
+        other_row, other_column = self.position(other)
         return jnp.abs(row - other_row) + jnp.abs(column - other_column)
 
-    def node(self, cell: Array) -> tuple[Array, Array]:
-        """The row and column of the node on a cell, or of the one before it."""
+    def move_towards(self, cell: Array, other: Array) -> Array:
+        """The move from a cell towards another in its row or column."""
+        is_along_row = jnp.abs(other - cell) < self.width
+        return jnp.sign(other - cell) * jnp.where(is_along_row, 1, self.width)
+
+    def node(self, cell: Array) -> Node:
+        """The node on a cell, or else the one above it and to its left."""
         row, column = self.position(cell)
-        halve = self.pitch - 1
-        return (row - MARGIN) >> halve, (column - MARGIN) >> halve
+        shift = self.pitch - 1  # divides by a pitch of 1 or 2
+        return Node((row - MARGIN) >> shift, (column - MARGIN) >> shift)
 
     def cell(self, row: Array, column: Array) -> Array:
         """The cell of a node."""
@@ -104,8 +123,9 @@ class Padding:
     @cached_property
     def inward(self) -> np.ndarray:
         """(layout cells,): the padded number of each."""
-        rows, columns = (np.arange(size, dtype=np.int32) for size in self.shape)
-        return ((rows[:, None] + self.origin[0]) * self.lattice.width + columns + self.origin[1]).ravel()
+        rows = self.origin[0] + np.arange(self.shape[0], dtype=np.int32)
+        columns = self.origin[1] + np.arange(self.shape[1], dtype=np.int32)
+        return (rows[:, None] * self.lattice.width + columns).ravel()
 
     @cached_property
     def outward(self) -> np.ndarray:
@@ -114,8 +134,9 @@ class Padding:
 
     @property
     def inside(self) -> tuple[slice, slice]:
-        (top, left), (rows, columns) = self.origin, self.shape
-        return slice(top, top + rows), slice(left, left + columns)
+        """The layout's rows and columns in the array of cells."""
+        top, left = self.origin
+        return slice(top, top + self.shape[0]), slice(left, left + self.shape[1])
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         """(padded cells,), from a value for each cell of the layout, with zeros around."""
@@ -125,42 +146,25 @@ class Padding:
 
 
 class HeightMap(NamedTuple):
-    """Every change goes through the three functions below."""
+    """The paper's H, and what stands on each cell."""
 
     heights: Array  # (cells,) the first beat from which each cell is free
     kinds: Array  # (cells,) int8
 
 
-def raise_cells(lattice: Lattice, height_map: HeightMap, cells: Array, heights: Array, count: Array) -> HeightMap:
-    """Raise each of the first `count` cells to at least its height."""
-    return height_map._replace(heights=scatter_max(height_map.heights, cells, heights, count, lattice.parallel))
-
-
-def set_height(lattice: Lattice, height_map: HeightMap, cell: Array, height: Array) -> HeightMap:
-    return height_map._replace(heights=write(height_map.heights, cell, height))
-
-
-def set_kind(lattice: Lattice, height_map: HeightMap, cell: Array, kind: Array | int) -> HeightMap:
-    return height_map._replace(kinds=write(height_map.kinds, cell, kind))
-
-
 def is_free(height_map: HeightMap, cells: Array) -> Array:
+    """Whether paths may cross the cells, at some height."""
     return read(height_map.kinds, cells) == FREE
 
 
 def faces(height_map: HeightMap, patch: Array, move: Array, basis: Array) -> Array:
     """Whether the side of a patch in the direction of `move` serves a basis."""
-    return (basis == ANY) | (basis == boundary(read(height_map.kinds, patch) == TURNED, jnp.abs(move) == 1))
-
-
-def weigh(weights: Array, heights: Array, base: Array) -> Array:
-    """The weight of each height, with the table's level 0 at `base`."""
-    levels = jnp.clip(heights - base, 0, len(weights) - 1)
-    return weights.at[levels].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    is_turned = read(height_map.kinds, patch) == TURNED
+    return (basis == ANY) | (basis == boundary(is_turned, jnp.abs(move) == 1))
 
 
 class Ports(NamedTuple):
-    """The ways from patches into the lattice. With pitch 1 a port's cell is its node.
+    """The ways from patches into the lattice: patch, cell, node. With pitch 1 a port's cell is its node.
 
     A free cell at which a route may end, such as one of a tree, stands as its own patch.
     """
@@ -170,42 +174,37 @@ class Ports(NamedTuple):
     node: Array  # (ports,) the cell of a node beside that
 
     def at(self, index: Array) -> "Ports":
-        return Ports(*(read(column, index) for column in self))
+        return Ports(read(self.patch, index), read(self.cell, index), read(self.node, index))
 
 
 class PortList(NamedTuple):
-    """Ports that are gathered at run time."""
+    """Ports that are gathered at run time, in a buffer of fixed size."""
 
     ports: Ports
-    end: Array
+    end: Array  # where the next is written
 
-    def add(self, port: Ports, wanted: Array) -> "PortList":
-        columns = (write(column, self.end, value) for column, value in zip(self.ports, port, strict=True))
-        return PortList(Ports(*columns), self.end + wanted)
+    def add(self, ports: Ports, wanted: Mask) -> "PortList":
+        """Append one port if it is wanted, or those of an array that are."""
+        if jnp.ndim(wanted) == 0:  # one that is not wanted is overwritten by the next
+            columns = jax.tree.map(lambda column, value: write(column, self.end, value), self.ports, ports)
+            return PortList(columns, self.end + wanted)
+        counts = jnp.cumsum(wanted, dtype=jnp.int32)
+        places = self.end + counts - 1
+        columns = jax.tree.map(lambda column, values: store(column, places, values, wanted), self.ports, ports)
+        return PortList(columns, self.end + counts[-1])
 
+    def add_each(self, ports: list[Ports], wanted: list[Array]) -> "PortList":
+        """`add`, for each of a list. Arrays are interleaved, so that the order is that of a loop over their entries."""
+        if jnp.ndim(wanted[0]) == 0:
+            for port, is_wanted in zip(ports, wanted, strict=True):
+                self = self.add(port, is_wanted)
+            return self
 
-class Terminal(NamedTuple):
-    """One end of a route: a range of ports, and the patch that they serve."""
+        def interleaved(*arrays: Array) -> Array:
+            return jnp.stack(arrays, axis=1).ravel()
 
-    patch: Array  # a cell, ANY_FACTORY, or NO_CELL if only the ports count
-    basis: Array
-    first_port: Array
-    end_port: Array
+        return self.add(jax.tree.map(interleaved, *ports), interleaved(*wanted))
 
-
-class Request(NamedTuple):
-    """What a search is asked for."""
-
-    ports: Ports
-    source: Terminal  # one patch
-    target: Terminal
-    earliest: Array  # beat
-    closed: Array  # the source may not be left by this cell
-
-
-class Route(NamedTuple):
-    """A 2D path. It runs from the target to the source, as backtracking finds it."""
-
-    cells: Array  # (capacity,)
-    length: Array  # 0 if there is none; it may claim the whole capacity and more if it did not fit
-    base: Array  # the height that had the weight table's level 0
+    def from_place(self, place: int) -> "PortList":
+        """The same buffer, to be filled anew from a place on."""
+        return PortList(self.ports, jnp.int32(place))

@@ -1,6 +1,7 @@
 """Bellman-Ford relaxation in three forms, which reach the same distances, and the way back from them in two.
 
-Each form of relaxation takes and returns two arrays: the distances before and after a pass over every edge.
+To relax an edge is to lower the distance at one end to that at the other plus the edge's cost. A pass relaxes every
+edge of a window at least once.
 """
 
 from typing import NamedTuple
@@ -9,90 +10,109 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.plane import FAR, Lattice
-from jaxroute._core.window import Edges, Node, Window
+from jaxroute._core.plane import FAR, Lattice, Node
+from jaxroute._core.window import Edges, Window
 from jaxroute._core.xla import fused, read, write
 
 REACH = 7  # of a scan. Cheapest paths turn often, so longer scans save few passes and cost more kernels.
 
-Pass = tuple[Array, Array]
+
+class Pass(NamedTuple):
+    """The distances before and after every edge was last relaxed. Where they agree, a node has not changed."""
+
+    before: Array  # (window.size,)
+    after: Array
 
 
-def relax(window: Window, edges: Edges, distances: Pass, parallel: bool) -> Pass:
-    if parallel:
-        return distances[1], _scans(window, edges, distances[1])
-    if window.tile > 1:
-        return distances[1], _sweeps(window, edges, distances[1])
-    return _steps(window, edges, distances)
+def relax_on_cpu(window: Window, edges: Edges, last: Pass) -> Pass:
+    if window.tile == 1:
+        return _steps(window, edges, last)
+    return Pass(last.after, _sweeps(window, edges, last.after))
 
 
-def _steps(window: Window, edges: Edges, distances: Pass) -> Pass:
-    """Four steps of the wavefront, each from one buffer into the other."""
-    stride = window.stride
+def relax_by_scans(window: Window, edges: Edges, last: Pass) -> Pass:
+    """Min-plus scans both ways along every row, and then along every column."""
+    along_rows = _scan(last.after, edges.east, 1)
+    return Pass(last.after, _scan(along_rows, edges.south, window.stride))
 
-    def shifted(values: Array, by: int) -> Array:
-        return values[stride + by : stride + by + window.lanes]
 
-    def step(source: Array, spare: Array) -> Array:
-        best = shifted(source, 0)
-        for costs, by in ((edges.east, 1), (edges.south, stride)):
-            best = jnp.minimum(best, shifted(source, by) + shifted(costs, 0))
-            best = jnp.minimum(best, shifted(source, -by) + shifted(costs, -by))
-        return write(spare, stride, best)
+def _steps(window: Window, edges: Edges, last: Pass) -> Pass:
+    """Four steps of the wavefront. Each goes from one of the two buffers into the other, so nothing is allocated."""
 
-    def there_and_back(_: Array, distances: Pass) -> Pass:
-        before = step(distances[1], distances[0])
-        return before, step(before, distances[1])
+    def shifted(values: Array, slots: int) -> Array:
+        start = window.margin + slots
+        return values[start : start + window.block]
 
-    return lax.fori_loop(0, 2, there_and_back, distances)
+    def step(distances: Array, spare: Array) -> Array:
+        best = shifted(distances, 0)
+        for costs, slots in ((edges.east, 1), (edges.south, window.stride)):
+            best = jnp.minimum(best, shifted(distances, slots) + shifted(costs, 0))
+            best = jnp.minimum(best, shifted(distances, -slots) + shifted(costs, -slots))
+        return write(spare, window.margin, best)
+
+    def two_steps(_: Array, last: Pass) -> Pass:
+        before = step(last.after, spare=last.before)
+        return Pass(before, step(before, spare=last.after))
+
+    return lax.fori_loop(0, 2, two_steps, last)
+
+
+class _Visits(NamedTuple):
+    """For each visit of a sweep to a block, the first slots of all that it reads. Each is (visits,)."""
+
+    block: Array
+    beside: Array  # the block behind it in its row
+    row_edges: Array  # the edges between the two
+    above: Array  # the block behind it in its column
+    column_edges: Array
 
 
 def _sweeps(window: Window, edges: Edges, distances: Array) -> Array:
-    """Sweep all tiles at once towards each corner in turn. A sweep carries a monotone run across a whole tile."""
-    order = jnp.asarray(_sweep_order(window))
-
-    def block(values: Array, start: Array) -> Array:
-        return lax.dynamic_slice(values, (start,), (window.lanes,), allow_negative_indices=False)
+    """Sweep all tiles at once towards each corner in turn. A sweep carries a monotone path across a whole tile."""
+    visits = _sweep_order(window)
 
     @fused  # or XLA would copy both neighbours before it writes beside them
-    def relaxed(index: Array, distances: Array, edges: Edges) -> Array:
-        here, beside, east, above, south = (read(column, index) for column in order)
-        along_row = block(distances, beside) + block(edges.east, east)
-        along_column = block(distances, above) + block(edges.south, south)
-        return jnp.minimum(block(distances, here), jnp.minimum(along_row, along_column))
+    def relaxed(visit: Array, distances: Array, edges: Edges) -> Array:
+        def block(values: Array, starts: Array) -> Array:
+            return lax.dynamic_slice(values, (read(starts, visit),), (window.block,), allow_negative_indices=False)
 
-    def visit(index: Array, distances: Array) -> Array:
-        return write(distances, read(order[0], index), relaxed(index, distances, edges))
+        along_row = block(distances, visits.beside) + block(edges.east, visits.row_edges)
+        along_column = block(distances, visits.above) + block(edges.south, visits.column_edges)
+        return jnp.minimum(block(distances, visits.block), jnp.minimum(along_row, along_column))
 
-    return lax.fori_loop(0, order.shape[1], visit, distances)
+    def relax_block(visit: Array, distances: Array) -> Array:
+        return write(distances, read(visits.block, visit), relaxed(visit, distances, edges))
+
+    return lax.fori_loop(0, len(visits.block), relax_block, distances)
 
 
-def _sweep_order(window: Window) -> np.ndarray:
-    """(5, visits): where each block starts, then each of the two blocks behind it and the edges to them."""
+def _sweep_order(window: Window) -> _Visits:
     visits = []
     for down, right in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
         for row in range(window.tile)[::down]:
             for column in range(window.tile)[::right]:
-                beside, east = window.slot(row, column - right), window.slot(row, min(column, column - right))
-                above, south = window.slot(row - down, column), window.slot(min(row, row - down), column)
-                visits.append((window.slot(row, column), beside, east, above, south))
-    return np.array(visits, np.int32).T
-
-
-def _scans(window: Window, edges: Edges, distances: Array) -> Array:
-    """Min-plus scans both ways along every row, then every column."""
-    return _scan(_scan(distances, edges.east, 1), edges.south, window.stride)
+                # An edge is stored at its left or upper node.
+                visit = _Visits(
+                    block=window.slot(row, column),
+                    beside=window.slot(row, column - right),
+                    row_edges=window.slot(row, min(column, column - right)),
+                    above=window.slot(row - down, column),
+                    column_edges=window.slot(min(row, row - down), column),
+                )
+                visits.append(visit)
+    return _Visits(*jnp.asarray(np.array(visits, np.int32).T))
 
 
 def _scan(distances: Array, costs: Array, step: int) -> Array:
-    """Carry distances along straight runs of up to REACH edges, in one elementwise kernel."""
+    """Carry distances along up to REACH edges in a straight line, in one elementwise kernel."""
     margin = REACH * step
-    padded_distances, padded_costs = (jnp.pad(values, margin, constant_values=FAR) for values in (distances, costs))
+    padded_distances = jnp.pad(distances, margin, constant_values=FAR)
+    padded_costs = jnp.pad(costs, margin, constant_values=FAR)
 
     def shifted(values: Array, nodes: int) -> Array:
-        return values[margin + nodes * step :][: len(distances)]
+        return values[margin + nodes * step :][: len(costs)]
 
-    ahead = behind = jnp.zeros_like(costs)  # the costs of the runs so far
+    ahead = behind = jnp.zeros_like(costs)  # the costs of the straight ways to the nodes so far
     for nodes in range(1, REACH + 1):
         ahead = jnp.minimum(ahead + shifted(padded_costs, nodes - 1), FAR)
         behind = jnp.minimum(behind + shifted(padded_costs, -nodes), FAR)
@@ -102,61 +122,83 @@ def _scan(distances: Array, costs: Array, step: int) -> Array:
 
 
 class Field(NamedTuple):
-    """Distances in a window."""
+    """The distances from the source in a window, once relaxation has ended."""
 
     corner: Node  # the window's first node
     edges: Edges
     distances: Array  # (window.size,)
 
 
-def backtrack(lattice: Lattice, window: Window, field: Field, start: Node, cells: Array) -> tuple[Array, Array]:
-    """Write the cells from `start` down to a source into `cells[pitch:]`. Return them, and the last one's index.
+class Trail(NamedTuple):
+    """The cells from a node down to one at which distances start. They begin at `pitch`, after room for a port."""
 
-    The walk ends early if `cells` is full.
-    """
-    return (_by_doubling if lattice.parallel else _by_walking)(lattice, window, field, start, cells)
-
-
-def _way_back(window: Window, field: Field, row: Array, column: Array) -> Node:
-    """The move to the first neighbour that a cheapest path comes from; none at a source."""
-    distance = read(field.distances, window.slot(row, column))
-    down = right = jnp.zeros_like(row)
-    for rows, columns in ((1, 0), (-1, 0), (0, 1), (0, -1)):
-        edge = window.slot(row + min(rows, 0), column + min(columns, 0))
-        cost = read(field.edges.south if rows else field.edges.east, edge)
-        leads_here = read(field.distances, window.slot(row + rows, column + columns)) + cost == distance
-        down, right = jnp.where(leads_here, rows, down), jnp.where(leads_here, columns, right)
-    return down, right
+    cells: Array  # (capacity,); the trail ends early if they are full
+    last: Array  # the index of its last cell
 
 
-def _by_walking(lattice: Lattice, window: Window, field: Field, start: Node, cells: Array) -> tuple[Array, Array]:
+class _Walk(NamedTuple):
+    goes_on: Array
+    node: Node  # in the window
+    trail: Trail
+
+
+def backtrack_by_walking(lattice: Lattice, window: Window, field: Field, start: Node, cells: Array) -> Trail:
     pitch = lattice.pitch
 
-    def hop(walk: tuple[Array, ...]) -> tuple[Array, ...]:
-        _, row, column, cells, index = walk
-        down, right = _way_back(window, field, row, column)
-        cell, move = lattice.cell(field.corner[0] + row, field.corner[1] + column), down * lattice.width + right
-        cells = write(cells, index + pitch, cell + move * jnp.arange(pitch, dtype=jnp.int32))
-        return (move != 0) & (index + 3 * pitch <= len(cells)), row + down, column + right, cells, index + pitch
+    def hop(walk: _Walk) -> _Walk:
+        node = walk.node
+        down, right = _way_back(window, field, node)
+        move = down * lattice.width + right
+        cell = lattice.cell(field.corner.row + node.row, field.corner.column + node.column)
+        place = walk.trail.last + pitch
+        cells = write(walk.trail.cells, place, cell + move * jnp.arange(pitch, dtype=jnp.int32))
+        has_room = place + 2 * pitch <= len(cells)
+        return _Walk((move != 0) & has_room, Node(node.row + down, node.column + right), Trail(cells, place))
 
-    walk: tuple[Array, ...] = jnp.bool_(True), *start, cells, jnp.int32(0)
-    *_, cells, end = lax.while_loop(lambda walk: walk[0], hop, walk)
-    return cells, end
+    walk = _Walk(jnp.bool_(True), start, Trail(cells, jnp.int32(0)))
+    return lax.while_loop(lambda walk: walk.goes_on, hop, walk).trail
 
 
-def _by_doubling(lattice: Lattice, window: Window, field: Field, start: Node, cells: Array) -> tuple[Array, Array]:
-    """Point every node at the one behind it, then double the stride: a logarithmic number of gathers."""
-    pitch, hops = lattice.pitch, len(cells) // lattice.pitch - 1
+class _Doubling(NamedTuple):
+    jumps: Array  # (nodes,) the node that lies 2^power nodes behind each
+    nodes: Array  # (hops + 1,) entry i has gone back by the bits of i below that power
+
+
+def backtrack_by_doubling(lattice: Lattice, window: Window, field: Field, start: Node, cells: Array) -> Trail:
+    """Point every node at the one behind it, and then double the jumps: a logarithmic number of gathers."""
+    pitch = lattice.pitch
+    hops = len(cells) // pitch - 1
     every = jnp.arange(window.rows * window.columns, dtype=jnp.int32)
-    down, right = _way_back(window, field, every // window.columns, every % window.columns)
+    down, right = _way_back(window, field, Node(every // window.columns, every % window.columns))
 
-    def double(power: Array, jumps: tuple[Array, Array]) -> tuple[Array, Array]:
-        jump, trail = jumps  # `jump` goes 2^power nodes back
-        return read(jump, jump), jnp.where(jnp.arange(hops + 1) >> power & 1, read(jump, trail), trail)
+    def double(power: Array, doubling: _Doubling) -> _Doubling:
+        has_bit = (jnp.arange(hops + 1) >> power) & 1
+        nodes = jnp.where(has_bit, read(doubling.jumps, doubling.nodes), doubling.nodes)
+        return _Doubling(read(doubling.jumps, doubling.jumps), nodes)
 
-    trail = jnp.full(hops + 1, start[0] * window.columns + start[1])
-    _, trail = lax.fori_loop(0, hops.bit_length(), double, (every + down * window.columns + right, trail))
-    nodes = lattice.cell(field.corner[0] + trail // window.columns, field.corner[1] + trail % window.columns)
-    moves = jnp.diff(nodes) // pitch
-    between = nodes[:hops, None] + moves[:, None] * jnp.arange(pitch, dtype=jnp.int32)  # (hops, pitch)
-    return write(cells, pitch, between.ravel()), pitch * jnp.minimum((moves != 0).sum(dtype=jnp.int32) + 1, hops)
+    behind = every + down * window.columns + right
+    at_start = jnp.full(hops + 1, start.row * window.columns + start.column)
+    nodes = lax.fori_loop(0, hops.bit_length(), double, _Doubling(behind, at_start)).nodes
+
+    node_cells = lattice.cell(field.corner.row + nodes // window.columns, field.corner.column + nodes % window.columns)
+    moves = jnp.diff(node_cells) // pitch  # 0 once the trail has ended
+    with_corridors = node_cells[:hops, None] + moves[:, None] * jnp.arange(pitch, dtype=jnp.int32)  # (hops, pitch)
+    count = jnp.minimum((moves != 0).sum(dtype=jnp.int32) + 1, hops)
+    return Trail(write(cells, pitch, with_corridors.ravel()), pitch * count)
+
+
+def _way_back(window: Window, field: Field, node: Node) -> tuple[Array, Array]:
+    """The rows and columns to a neighbour that a cheapest path comes from, or zeros where distances start.
+
+    Of several, it is the first of left, right, above and below.
+    """
+    distance = read(field.distances, window.slot(node.row, node.column))
+    down = right = jnp.zeros_like(node.row)
+    for rows, columns in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+        edge = window.slot(node.row + min(rows, 0), node.column + min(columns, 0))
+        cost = read(field.edges.south if rows else field.edges.east, edge)
+        neighbour = window.slot(node.row + rows, node.column + columns)
+        leads_here = read(field.distances, neighbour) + cost == distance
+        down = jnp.where(leads_here, rows, down)
+        right = jnp.where(leads_here, columns, right)
+    return down, right

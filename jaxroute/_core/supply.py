@@ -1,23 +1,31 @@
-"""When a magic state is ready (rule 5), and which states an instruction may choose from.
+"""When a magic state is ready (rule 5 of the model), and which states a task may choose from.
 
-A factory that never fails needs no more than its height, which is the first beat in which it has a state. Cells that
-grow states, and attempts that can fail, need the rest of this module.
+A factory that never fails needs no more than its height, which is the first beat in which it has a state: see `rest`.
+Cells that grow states, and attempts that can fail, need the two other functions. Before a search, `offer` lists the
+states that may be taken, and puts a penalty on crossing them. After it, `claim` says when the chosen one can be met.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.plane import ANY, FACTORY, FAR, FREE, HeightMap, Lattice, Padding, PortList, Ports, set_height
-from jaxroute._core.xla import read, table, when, write
+from jaxroute._core.arrays import Mask, store
+from jaxroute._core.plane import ANY, FACTORY, FAR, HeightMap, PortList, is_free
+from jaxroute._core.problem import Problem, present
+from jaxroute._core.xla import read
 from jaxroute._model.limits import MAX_BEATS
+from jaxroute._model.schedule import NO_BEAT
 from jaxroute._model.timing import mix
-from jaxroute._preparation.placed import PlacedProgram
 
-NEAR_CELLS = 96  # an instruction waits for one of so many nearest cells of supply, rather than going farther
-SHELTER = -1  # to a search, a grown state stands this many beats above the instruction, so that paths avoid it
+if TYPE_CHECKING:
+    from jaxroute._preparation.placed import PlacedProgram
+
+# The alternatives of a task whose search has failed.
+NEAR_STATES = 0
+ALL_STATES = 1
+FIRST_SINGLE_PORT = 2  # and from here on each port of the supply by itself
 
 
 def rest(is_factory: Any, period: Any) -> Any:
@@ -25,179 +33,172 @@ def rest(is_factory: Any, period: Any) -> Any:
     return is_factory * (period - 1)
 
 
-def first_heights(placed: PlacedProgram) -> np.ndarray:
-    """(layout cells,) int32: the first beat in which each can be used."""
-    is_factory = np.zeros(placed.free.size, np.int32)
-    is_factory[placed.factories] = 1
-    return rest(is_factory, placed.timing.magic_period)
+def first_heights(placed: "PlacedProgram") -> np.ndarray:
+    return placed.first_heights
 
 
-class Supply(NamedTuple):
-    """The ports of all factories and cultivating cells, in reading order, and their luck."""
+class PortRange(NamedTuple):
+    """Of the supply's ports."""
 
-    ports: Ports
-    bases: Array  # (ports,) that each serves; a cultivating cell is its own port, and serves ANY
-    port_count: Array
-    first_near: Array  # (terminals,) a range of ports that holds all within the qubit's radius
-    end_near: Array
-    radii: Array  # (terminals,) in cells
-    period: Array
-    can_fail: Array
-    threshold: Array  # uint32: an attempt succeeds if its draw is below this
-    seed: Array  # uint32
-    origin: Array  # (2,) of the layout, whose rows and columns the draws count
+    first: Array
+    end: Array
 
 
-class Growth(NamedTuple):
-    """What the loop knows of the states."""
-
-    ready: Array  # (cells,) the first beat in which a state can be met, unless the cell has been used since
-    sheltered: Array  # (ports,) the cells whose heights are raised for one search
-    true_heights: Array  # (ports,)
-    sheltered_count: Array
+class MagicStates(NamedTuple):
+    ready: Array  # (cells,) the first beat in which a state can be met, when the cell was last looked at
+    penalty: Array  # (cells,) for the search of the task that had the last offer
+    penalised: PortRange  # outside which the penalty is 0
+    grown: Array  # (tasks,) the beat that each one's state is grown for, if that was random, or NO_BEAT
 
 
-def needs_supply(placed: PlacedProgram) -> bool:
-    return placed.program.uses_magic and bool(placed.cultivators.size or placed.timing.magic_success < 1)
-
-
-def make_supply(
-    placed: PlacedProgram, padding: Padding, ports: Ports, bases: np.ndarray, patches: np.ndarray
-) -> Supply:
-    """On the host, from the factories' ports. `patches` is (terminals,): padded cells."""
-    lattice, timing, cultivators = padding.lattice, placed.timing, padding.inward[placed.cultivators]
-    columns = [np.concatenate([column, cultivators]) for column in ports]
-    bases = np.concatenate([bases, np.full(len(cultivators), ANY)])
-    order = np.argsort(columns[0], kind="stable")
-    cells, room = columns[0][order], 4 * lattice.pitch * lattice.patches
-    radii = _radii(np.unique(cells), patches, lattice.width)
-    first, end = (
-        np.searchsorted(cells, patches + reach) for reach in (-radii * lattice.width, radii * lattice.width + 1)
-    )
-    return Supply(
-        ports=Ports(*(table(column[order], room) for column in columns)),
-        bases=table(bases[order], room),
-        port_count=table(np.int32(len(cells))),
-        first_near=table(first, len(patches)),
-        end_near=table(end, len(patches)),
-        radii=table(radii, len(patches)),
-        period=table(np.int32(timing.magic_period)),
-        can_fail=table(np.bool_(timing.magic_success < 1)),
-        threshold=table(np.uint32(min(timing.success_threshold, 2**32 - 1))),
-        seed=table(np.uint32(timing.magic_seed)),
-        origin=table(np.array(padding.origin, np.int32)),
-    )
-
-
-def _radii(cells: np.ndarray, patches: np.ndarray, width: int) -> np.ndarray:
-    """(patches,): how far from each the NEAR_CELLS nearest of `cells` reach."""
-    if len(cells) <= NEAR_CELLS:
-        return np.full(len(patches), FAR // (2 * width))
-    from scipy.spatial import KDTree
-
-    radii, placed = np.zeros(len(patches), np.int64), patches > 0
-    points, queries = (np.stack(np.divmod(numbers, width), axis=1) for numbers in (cells, patches[placed]))
-    radii[placed] = KDTree(points).query(queries, [NEAR_CELLS], p=1)[0][:, 0]
-    return radii
+def no_magic_states(xp: Any, cells: int, tasks: int) -> MagicStates:
+    nowhere = PortRange(xp.zeros((), xp.int32), xp.zeros((), xp.int32))
+    return MagicStates(xp.zeros(cells, xp.int32), xp.zeros(cells, xp.int32), nowhere, xp.full(tasks, NO_BEAT, xp.int32))
 
 
 class Demand(NamedTuple):
-    """An instruction, as the supply sees it."""
+    """A task, as the supply sees it."""
 
-    terminal: Array  # of the qubit that its first path starts from
-    patch: Array
+    wants_state: Array  # if not, it only keeps off the states of others
+    qubit: Array  # the terminal that its first path starts from
     height: Array  # the first beat in which its qubits are free
-    wants_state: Array
     basis: Array  # in which it meets a factory
     regions: Array  # (4,) from which it can be reached
-    forks: Array  # its first path needs a free cell between its ends
-    alternative: Array  # 0 for the near states, 1 for all, and then each in turn alone
+    is_tree: Array  # its first path needs a free cell between its ends, to fork on
+    alternative: Array
 
 
-def offer_states(
-    lattice: Lattice,
-    supply: Supply,
-    regions: Array,
-    demand: Demand,
-    height_map: HeightMap,
-    growth: Growth,
-    offers: PortList,
-) -> tuple[HeightMap, Growth, PortList]:
-    """List the ports of the states that have grown by the instruction's beat, and shelter those states from paths.
+class _Survey(NamedTuple):
+    ready: Array  # (cells,) as in MagicStates
+    soonest: Array  # of the states that serve the task
 
-    Its beat is its height or, if nothing has grown by then, the first in which something has. So the choice rests on
-    no later luck. `unshelter` must follow the search.
+
+class _Offering(NamedTuple):
+    penalty: Array  # (cells,)
+    offers: PortList
+
+
+def offer(
+    problem: Problem, height_map: HeightMap, states: MagicStates, demand: Demand, offers: PortList
+) -> tuple[MagicStates, PortList]:
+    """Append the ports of the states that have grown by the task's beat, and penalise the cells of those states.
+
+    Its beat is its height or, if nothing has grown by then, the first in which something has. So the choice rests on no
+    later draw. The penalty makes a grown state look as high as the task itself, so that its path goes round the others.
     """
-    near = demand.alternative == 0
-    first = jnp.where(near, read(supply.first_near, demand.terminal), 0)
-    end = jnp.where(near, read(supply.end_near, demand.terminal), supply.port_count)
-    radius = jnp.where(near, read(supply.radii, demand.terminal), FAR)
+    supply = present(problem.supply)
+    visit_ports = problem.sizes.forms.visit_range
+    is_near = demand.alternative == NEAR_STATES
+    ports = PortRange(
+        first=jnp.where(is_near, read(supply.first_near, demand.qubit), 0),
+        end=jnp.where(is_near, read(supply.end_near, demand.qubit), supply.port_count),
+    )
 
-    def serves(index: Array) -> Array:
-        port, basis = supply.ports.at(index), read(supply.bases, index)
-        distance = lattice.distance(port.patch, demand.patch)
-        fits = (basis == ANY) | (demand.basis == ANY) | (basis == demand.basis)
-        leaves_room = ~demand.forks | (distance > 1) | (basis != ANY)
-        usable = fits & (read(regions, port.cell) == demand.regions).any() & (distance <= radius)
-        return usable & jnp.where(demand.alternative < 2, leaves_room, index == demand.alternative - 2)
-
-    def look(index: Array, seen: tuple[Array, Array]) -> tuple[Array, Array]:
+    def survey_port(index: Array, _: Mask, survey: _Survey) -> _Survey:
         cell = read(supply.ports.patch, index)
-        ready = write(seen[0], cell, _next_state(lattice, supply, height_map, cell, read(seen[0], cell)))
-        return ready, jnp.where(serves(index), jnp.minimum(seen[1], read(ready, cell)), seen[1])
+        # States are dropped as time goes on, and the beat of a task that takes one is how far it has gone.
+        beat = _next_state(problem, height_map, cell, read(survey.ready, cell), demand.height * demand.wants_state)
+        ready = store(survey.ready, cell, beat)
+        if_it_serves = jnp.where(_serves(problem, demand, index), read(ready, cell), FAR)
+        return _Survey(ready, jnp.minimum(survey.soonest, if_it_serves.min()))
 
-    ready, soonest = lax.fori_loop(first, end, look, (growth.ready, jnp.int32(FAR)))
-    beat = jnp.where(demand.wants_state & (soonest < FAR), jnp.maximum(demand.height, soonest), demand.height)
+    survey = visit_ports(*ports, survey_port, _Survey(states.ready, jnp.int32(FAR)))
+    must_wait = demand.wants_state & (demand.height < survey.soonest) & (survey.soonest < FAR)
+    beat = jnp.where(must_wait, survey.soonest, demand.height)
 
-    def offer(index: Array, offering: tuple[HeightMap, Growth, PortList]) -> tuple[HeightMap, Growth, PortList]:
-        height_map, growth, offers = offering
+    def clear_port(index: Array, _: Mask, penalty: Array) -> Array:
+        return store(penalty, read(supply.ports.patch, index), 0)
+
+    def offer_port(index: Array, exists: Mask, offering: _Offering) -> _Offering:
         port = supply.ports.at(index)
-        has_grown = read(growth.ready, port.patch) <= beat
-        in_the_way = has_grown & (read(height_map.kinds, port.patch) == FREE)
-        height_map, growth = when(
-            in_the_way, lambda both: _shelter(lattice, *both, port.patch, beat), (height_map, growth)
-        )
-        return height_map, growth, offers.add(port, demand.wants_state & has_grown & serves(index))
+        has_grown = read(survey.ready, port.patch) <= beat
+        # As if a path had taken the cell until two beats before the task's own.
+        rise = jnp.maximum(beat - 1 - read(height_map.heights, port.patch), 0)
+        penalty = store(offering.penalty, port.patch, rise * (has_grown & is_free(height_map, port.patch)))
+        is_offered = exists & demand.wants_state & has_grown & _serves(problem, demand, index)
+        return _Offering(penalty, offering.offers.add(port, is_offered))
 
-    growth = growth._replace(ready=ready, sheltered_count=jnp.int32(0))
-    return lax.fori_loop(first, end, offer, (height_map, growth, offers))
+    no_penalty = visit_ports(*states.penalised, clear_port, states.penalty)
+    offering = visit_ports(*ports, offer_port, _Offering(no_penalty, offers))
+    return states._replace(ready=survey.ready, penalty=offering.penalty, penalised=ports), offering.offers
 
 
-def _shelter(
-    lattice: Lattice, height_map: HeightMap, growth: Growth, cell: Array, beat: Array
-) -> tuple[HeightMap, Growth]:
-    count, height = growth.sheltered_count, read(height_map.heights, cell)
-    growth = Growth(
-        growth.ready, write(growth.sheltered, count, cell), write(growth.true_heights, count, height), count + 1
+def _serves(problem: Problem, demand: Demand, index: Array) -> Array:
+    """Whether the task may take a state by this port of the supply."""
+    supply = present(problem.supply)
+    port = supply.ports.at(index)
+    basis = read(supply.bases, index)
+    distance = problem.sizes.lattice.distance(port.patch, read(problem.plane.patches, demand.qubit))
+    region = read(present(problem.trees).regions, port.cell)
+
+    has_basis = (basis == ANY) | (demand.basis == ANY) | (basis == demand.basis)
+    is_reachable = (region[..., None] == demand.regions).any(axis=-1)
+    is_near_enough = (demand.alternative != NEAR_STATES) | (distance <= read(supply.radii, demand.qubit))
+    leaves_room_to_fork = ~demand.is_tree | (distance > 1) | (basis != ANY)
+    is_its_turn = index == demand.alternative - FIRST_SINGLE_PORT
+    is_wanted = jnp.where(demand.alternative < FIRST_SINGLE_PORT, leaves_room_to_fork, is_its_turn)
+    return has_basis & is_reachable & is_near_enough & is_wanted
+
+
+class Claim(NamedTuple):
+    """What a task's magic state asks of it."""
+
+    earliest: Array  # the first beat that any of its voxels may take
+    deadline: Array  # the last beat in which it may meet the state
+    grown: Array  # the beat that the state is grown for, if that was random, or NO_BEAT
+
+
+def no_claim(earliest: Array) -> Claim:
+    return Claim(earliest, jnp.int32(FAR), jnp.int32(NO_BEAT))
+
+
+def claim(problem: Problem, height_map: HeightMap, states: MagicStates, cell: Array, earliest: Array) -> Claim:
+    """Of the state on a cell, for a task that could otherwise start at `earliest`."""
+    supply = present(problem.supply)
+    ready = _next_state(problem, height_map, cell, read(states.ready, cell), earliest)
+    return Claim(
+        earliest=jnp.maximum(earliest, ready),
+        deadline=ready + supply.lifetime - 1,
+        grown=jnp.where(supply.can_fail, ready - 1, NO_BEAT),
     )
-    height = read(growth.true_heights, count)  # read anew, or XLA would keep a copy of all heights
-    return set_height(lattice, height_map, cell, jnp.maximum(height, beat + SHELTER)), growth
 
 
-def unshelter(lattice: Lattice, height_map: HeightMap, growth: Growth) -> HeightMap:
-    def restore(index: Array, height_map: HeightMap) -> HeightMap:
-        return set_height(lattice, height_map, read(growth.sheltered, index), read(growth.true_heights, index))
+def _next_state(problem: Problem, height_map: HeightMap, cell: Array, last_answer: Array, now: Array) -> Array:
+    """The first beat in which a state on a cell can be met, of the states that are not dropped by `now`.
 
-    return lax.fori_loop(jnp.int32(0), growth.sheltered_count, restore, height_map)
-
-
-def claim_state(lattice: Lattice, supply: Supply, height_map: HeightMap, growth: Growth, cell: Array) -> Array:
-    """The first beat that an instruction may use if it takes the state on a cell."""
-    return _next_state(lattice, supply, height_map, cell, read(growth.ready, cell))
-
-
-def _next_state(lattice: Lattice, supply: Supply, height_map: HeightMap, cell: Array, last_answer: Array) -> Array:
-    """The first beat in which a state on a cell can be met. A success that is known at its end is met a beat later."""
-    period = supply.period
+    Random attempts end at multiples of the period, and a success is met from the beat after. The search for one goes on
+    from the last answer for the cell, so that no draw is made twice.
+    """
+    supply = present(problem.supply)
+    period = problem.magic_period
     idle_from = read(height_map.heights, cell) - rest(read(height_map.kinds, cell) == FACTORY, period)
-    row, column = lattice.position(cell)
-    luck = mix(
-        mix(supply.seed, (row - supply.origin[0]).astype(jnp.uint32)), (column - supply.origin[1]).astype(jnp.uint32)
-    )
 
-    def fails(end: Array) -> Array:
-        return supply.can_fail & (mix(luck, (end - 1).astype(jnp.uint32)) >= supply.threshold) & (end <= MAX_BEATS)
+    row, column = problem.sizes.lattice.position(cell)
+    row_seed = mix(supply.seed, (row - supply.origin[0]).astype(jnp.uint32))
+    cell_seed = mix(row_seed, (column - supply.origin[1]).astype(jnp.uint32))
 
-    first_end = (lax.div(idle_from + period - 1, period) + 1) * period
-    end = lax.while_loop(fails, lambda end: end + period, jnp.maximum(first_end, last_answer))
-    return jnp.where(supply.can_fail, end, idle_from + period - 1)
+    def first_success(idle_from: Array, not_before: Array | int = 0) -> Array:
+        """The end of the first attempt that succeeds, of those that the cell has wholly to itself."""
+
+        def fails(end: Array) -> Array:
+            draw = mix(cell_seed, (end - 1).astype(jnp.uint32))
+            return supply.can_fail & (draw >= supply.threshold) & (end <= MAX_BEATS)
+
+        first_end = (lax.div(idle_from + period - 1, period) + 1) * period
+        return _repeat_while(fails, lambda end: end + period, jnp.maximum(first_end, not_before))
+
+    def is_dropped(ready: Array) -> Array:
+        return ready + supply.lifetime <= now
+
+    def grow_anew(ready: Array) -> Array:
+        return first_success(jnp.minimum(ready + supply.lifetime, now))
+
+    random_state = _repeat_while(is_dropped, grow_anew, first_success(idle_from, last_answer))
+    return jnp.where(supply.can_fail, random_state, idle_from + period - 1)
+
+
+def _repeat_while(holds: Any, step: Any, beats: Array) -> Array:
+    """A loop over one beat, or over each of an array."""
+    if jnp.ndim(beats) == 0:
+        return lax.while_loop(holds, step, beats)
+    return lax.while_loop(lambda beats: holds(beats).any(), lambda old: jnp.where(holds(old), step(old), old), beats)

@@ -1,13 +1,13 @@
-"""All that the kernels do to suit XLA: few sizes, loops compiled whole, updates in place, and ranges of any length.
+"""All that the kernels do to suit XLA: few sizes, loops compiled whole, and updates in place.
 
-None of it changes a result. A CPU takes the indices of a range one by one, so that the work follows its length.
-An accelerator takes them in blocks, so an `item` must accept one index or an array of them.
+None of it changes a result. On a first reading, take `read(a, i)` as `a[i]`, `write(a, i, v)` as `a[i] = v`, `when` as
+`if`, and pass over `fused`.
 """
 
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Any, TypeVar, cast, dataclass_transform
+from typing import Any, NamedTuple, TypeVar, cast, dataclass_transform
 
 import chex
 import jax
@@ -20,11 +20,11 @@ from jaxroute._core import executables
 
 # With several cores, XLA splits large operations over threads, which costs our short ones more than it gains.
 ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-BLOCK = 1024  # indices that an accelerator takes at once
 SMALLEST_BUCKET = 1 << 14
 USUAL_TASKS = 1 << 17  # all programs up to this length share their compilations
 
 State = TypeVar("State")
+Wrapper = Callable[[Callable[..., Any]], Callable[..., Any]]  # changes how a function is compiled, and nothing else
 Arrays = TypeVar("Arrays", np.ndarray, Array)  # NumPy's on the host; JAX's, padded, in a kernel
 
 
@@ -65,10 +65,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     options["compiler_options"] = ONE_THREAD
 
     def decorate(function: Callable[..., Any]) -> Any:
-        jitted = jax.jit(function, **options)
-        if executables.folder is None or not jax.config.values["jax_enable_compilation_cache"]:
-            return jitted
-        return executables.SavedKernel(jitted, options, executables.folder)
+        return executables.Kernel(jax.jit(function, **options), options)
 
     return decorate
 
@@ -112,12 +109,14 @@ def fused_anywhere(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def nestable(function: Callable[..., Any], parallel: bool) -> Callable[..., Any]:
-    """`jax.jit`, for a function that may stand inside a caller's `jit` or `vmap`, where `compiled` is refused.
+def nestable(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit`, for a function that may stand inside a caller's `jit` or `vmap`, where `compiled` is refused."""
+    return jax.jit(function)
 
-    On a CPU it is fused, and takes a batch one by one, since under `vmap` all members would pay for every branch.
-    """
-    return jax.jit(function if parallel else jax.custom_batching.sequential_vmap(fused_anywhere(function)))
+
+def nestable_fused(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for a CPU. It takes a batch one by one, since under `vmap` all members would pay for every branch."""
+    return jax.jit(jax.custom_batching.sequential_vmap(fused_anywhere(function)))
 
 
 @jax.custom_batching.custom_vmap
@@ -155,48 +154,15 @@ def write(array: Array, index: Any, values: Any) -> Array:
     return lax.dynamic_update_slice(array, values, (index,), allow_negative_indices=False)
 
 
+class _Pending(NamedTuple):
+    is_due: Array
+    state: Any
+
+
 def when(condition: Array, update: Callable[[State], State], state: State) -> State:
     """Update the state if the condition holds. Unlike `cond`, this works in place, and skips under `vmap` too."""
-    return lax.while_loop(lambda loop: loop[0], lambda loop: (jnp.bool_(False), update(loop[1])), (condition, state))[1]
 
+    def update_once(pending: _Pending) -> _Pending:
+        return _Pending(jnp.bool_(False), update(pending.state))
 
-def least(item: Callable[[Array], Any], start: Array, stop: Array, otherwise: Any, parallel: bool) -> Any:
-    """The minimum over the range, of each number that `item` returns."""
-
-    def lower(best: Any, index: Array) -> Any:
-        return jax.tree.map(lambda low, values: jnp.minimum(low, values.min()), best, item(index))
-
-    return _fold(lower, start, stop, jax.tree.map(jnp.int32, otherwise), parallel)
-
-
-def scatter_min(
-    array: Array, item: Callable[[Array], tuple[Array, Array]], start: Array, stop: Array, parallel: bool
-) -> Array:
-    """Lower `array[place]` to `value`, for each `place, value` that `item` returns."""
-
-    def lower(array: Array, index: Array) -> Array:
-        place, value = item(index)
-        return array.at[place].min(value) if parallel else write(array, place, jnp.minimum(read(array, place), value))
-
-    return _fold(lower, start, stop, array, parallel)
-
-
-def scatter_max(array: Array, places: Array, values: Array, count: Array, parallel: bool) -> Array:
-    """Raise `array[places[i]]` to `values[i]`, for each i below `count`."""
-
-    def lift(array: Array, index: Array) -> Array:
-        place, value = read(places, index), read(values, index)
-        return array.at[place].max(value) if parallel else write(array, place, jnp.maximum(read(array, place), value))
-
-    return _fold(lift, jnp.int32(0), count, array, parallel)
-
-
-def _fold(step: Callable[[State, Array], State], start: Array, stop: Array, state: State, parallel: bool) -> State:
-    def advance(loop: tuple[Array, State]) -> tuple[Array, State]:
-        first, state = loop
-        if parallel:
-            # Repeating the last index changes no minimum or maximum.
-            return first + BLOCK, step(state, jnp.minimum(first + jnp.arange(BLOCK, dtype=jnp.int32), stop - 1))
-        return first + 1, step(state, first)
-
-    return lax.while_loop(lambda loop: loop[0] < stop, advance, (start, state))[1]
+    return lax.while_loop(lambda pending: pending.is_due, update_once, _Pending(condition, state)).state

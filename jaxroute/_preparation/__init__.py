@@ -1,1 +1,5 @@
-"""Host code that turns a program into the arrays of the core, and its logged paths into a schedule."""
+"""The host's work before and after the kernels, in NumPy.
+
+`tasks` and `frame` find what each instruction waits for, and `placed` puts the program on a layout. `problem` turns
+that into the kernels' tables, with `lattice`, `leaves` and `policy`. `results` and `paths` turn the loop's log back.
+"""

@@ -1,36 +1,16 @@
 """A weight function as the table of integer costs that the kernels read."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
+from jaxroute._core.costs import integer_costs, unusable
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.weights import LEVELS, WEIGHT_KINDS, Weights
-
-UNITS = (1, 2, 4, 8, 16)  # for the lowest cost; at the last, rounding changes a ratio by 3% at most
 
 
 def weight_table(weights: Weights, cap: int) -> np.ndarray:
     with np.errstate(over="ignore"):
         return integer_costs(level_costs(weights), cap)
-
-
-def integer_costs(costs: Any, cap: Any) -> Any:
-    """(LEVELS,) int32: the cost of each level, scaled and rounded into 1 ... cap, in NumPy or in JAX.
-
-    Integers make every device agree exactly. The cap keeps sums inside int32.
-    """
-    xp = costs.__array_namespace__()
-    units = xp.asarray(UNITS, dtype=costs.dtype)
-    scaled = xp.minimum(costs / costs.min(), cap) * units[:, None]  # (units, LEVELS)
-    will_do = (xp.abs(xp.rint(scaled) / scaled - 1).max(axis=1) <= 1e-3) | (units >= xp.minimum(cap, UNITS[-1]))
-    return xp.minimum(xp.rint(scaled[will_do.argmax()]), cap).astype(xp.int32)
-
-
-def unusable(costs: Any) -> Any:
-    """(LEVELS,) bool. A steep function may overflow at great heights, where the cap applies anyway."""
-    return ~(costs > 0) | (costs == np.inf).all()
 
 
 def level_costs(weights: Weights) -> np.ndarray:

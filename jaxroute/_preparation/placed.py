@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxroute._core.plane import ANY, NO_CELL, SIDES, X, Y, Z, boundary
+from jaxroute._core.supply import rest
 from jaxroute._core.xla import USUAL_TASKS
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import FACTORY_BASIS, MAGIC, Basis
@@ -62,6 +63,18 @@ class PlacedProgram:
         return np.flatnonzero(self.layout.cells == CULTIVATOR).astype(np.int32)
 
     @cached_property
+    def needs_supply(self) -> bool:
+        """Whether it takes magic states whose readiness the heights do not tell."""
+        return self.program.uses_magic and bool(self.cultivators.size or self.timing.magic_success < 1)
+
+    @property
+    def first_heights(self) -> np.ndarray:
+        """(cells,) int32: the first beat in which each can be used."""
+        is_factory = np.zeros(self.free.size, np.int32)
+        is_factory[self.factories] = 1
+        return rest(is_factory, self.timing.magic_period)
+
+    @cached_property
     def has_every_corridor(self) -> bool:
         """Whether all that is not free lies in every other row and column, as in the generated layouts."""
         taken = ~self.free
@@ -96,7 +109,8 @@ class PlacedProgram:
     @cached_property
     def spans(self) -> np.ndarray:
         """(tasks,): the height plus the width of the box round each one's operands, in cells."""
-        positions, starts = self.placement[self.tasks.qubits.values], self.tasks.qubits.offsets[:-1]
+        positions = self.placement[self.tasks.qubits.values]
+        starts = self.tasks.qubits.offsets[:-1]
         return (np.maximum.reduceat(positions, starts) - np.minimum.reduceat(positions, starts)).sum(axis=1)
 
     def neighbours(self, cells: np.ndarray) -> np.ndarray:

@@ -1,0 +1,107 @@
+"""The tables from which a ready task gets its key: by look-ahead, or by the user's `priority`."""
+
+import hashlib
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxroute._core.plane import FAR
+from jaxroute._core.priority import KEY_UNIT, LookAhead, TracedFunction, UserPriority
+from jaxroute._core.xla import compiled, kernel_settings, nestable, table
+from jaxroute._model.errors import JaxrouteError, shorten
+from jaxroute._model.instructions import MAGIC
+from jaxroute._model.options import Options
+from jaxroute._model.policy import CustomPriority, TaskFeatures
+from jaxroute._preparation.placed import PlacedProgram
+
+WAY_OUT = "Write it with jax.numpy, without a Python `if` on a feature, and return one number for a task."
+
+
+def priority_table(placed: PlacedProgram, options: Options, lookahead: bool, room: int) -> LookAhead | UserPriority:
+    tasks = placed.tasks
+    if options.priority is not None:
+        if options.select is not None:
+            raise JaxrouteError("priority and select both say which instruction goes first. Give one of them.")
+        columns = TaskFeatures(
+            height=None,
+            chain=np.minimum(tasks.chains, FAR),
+            distance=placed.spans,
+            index=tasks.instructions,
+            operands=tasks.qubits.lengths,
+            magic=MAGIC[tasks.ops].astype(np.int32),
+        )
+        return UserPriority(*_traced(options.priority), jax.tree.map(lambda column: table(column, room), columns))
+
+    shows_heights = options.select is not None  # the host reads them from the keys
+    urgency = options.critical_path * KEY_UNIT if lookahead and not shows_heights else 0
+    urgencies = np.minimum(np.rint(tasks.chains * urgency), FAR) if urgency else np.zeros(0)
+    return LookAhead(table(np.int32(KEY_UNIT if lookahead or shows_heights else 0)), table(urgencies, room))
+
+
+def keys_of(priority: LookAhead | UserPriority, tasks: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """On the host, for arrays of tasks and of their heights."""
+    if isinstance(priority, LookAhead):
+        return priority.key(tasks, heights)
+    with kernel_settings():
+        return np.asarray(user_keys(priority, tasks, heights))
+
+
+@compiled()
+def user_keys(priority: UserPriority, tasks: Array, heights: Array) -> Array:
+    return jax.vmap(priority.key)(tasks, heights)
+
+
+def priority_fingerprint(priority: Callable[[TaskFeatures], Any]) -> str:
+    """The same for two priorities that compute the same from the same parameters, in any process."""
+    function, parameters = _traced(priority)
+    return _digest(function.fingerprint, parameters)
+
+
+def _traced(priority: Callable[[TaskFeatures], Any]) -> tuple[TracedFunction, tuple[Array, ...]]:
+    """The function, apart from the numbers in its pytree. Those become arguments, so new ones compile nothing."""
+    is_custom = isinstance(priority, CustomPriority)
+    leaves, structure = jax.tree.flatten(priority.parameters if isinstance(priority, CustomPriority) else priority)
+    places = [place for place, leaf in enumerate(leaves) if isinstance(leaf, Array | np.ndarray | numbers.Real)]
+
+    def user_priority(parameters: tuple[Array, ...], task: TaskFeatures) -> Array:
+        given = dict(zip(places, parameters, strict=True))
+        rebuilt = jax.tree.unflatten(structure, [given.get(place, leaf) for place, leaf in enumerate(leaves)])
+        value = priority.function(task, rebuilt) if is_custom else rebuilt(task)  # type: ignore[attr-defined]
+        return jax.numpy.asarray(value)
+
+    name = getattr(getattr(priority, "function", priority), "__name__", type(priority).__name__)
+    try:
+        with kernel_settings():
+            parameters = tuple(_in_32_bits(leaves[place]) for place in places)
+            traced = nestable(user_priority).trace(parameters, TaskFeatures(*np.zeros(6, np.int32)))
+            code = traced.lower().as_text()
+    except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
+        raise JaxrouteError(
+            f"the priority {name} gives NumPy a feature, or holds a value that jax.jit, vmap or grad is tracing. "
+            f"{WAY_OUT} Its parameters must be concrete."
+        ) from error
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
+        features = ", ".join(TaskFeatures._fields)
+        raise JaxrouteError(f"the priority {name} failed with {cause} {WAY_OUT} A task has {features}.") from error
+
+    (result,) = traced.jaxpr.out_avals
+    if result.shape != () or jax.numpy.issubdtype(result.dtype, np.complexfloating):
+        raise JaxrouteError(f"the priority {name} returned {shorten(result.str_short())[1:-1]}. {WAY_OUT}")
+    return TracedFunction(_digest(code, traced.jaxpr.consts), traced.jaxpr), parameters
+
+
+def _in_32_bits(value: Any) -> Array:
+    array = np.asarray(value)
+    return table(array.astype(jax.dtypes.canonicalize_dtype(array.dtype)))
+
+
+def _digest(text: str, arrays: Any) -> str:
+    digest = hashlib.sha256(text.encode())
+    for array in arrays:
+        digest.update(np.asarray(array).tobytes())
+    return digest.hexdigest()
