@@ -8,11 +8,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from jaxroute import Layout, Program
-from jaxroute._core.find import path_request
-from jaxroute._core.problem import build_problem
-from jaxroute._core.state import empty_log, first_state
+from jaxroute._core.driving import start
+from jaxroute._core.paths import path_request, terrain_of
 from jaxroute._core.xla import compiled
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.problem import build_problem
 from jaxroute._routing.inputs import place_program
 
 BOUNDARIES = {"MEAS_ZZ": "ZZ", "MEAS_XX": "XX", "CX": "ZX", "MAGIC_MZZ": "ZZ", "MAGIC_MOVE": ("XZ", "XZ")}
@@ -79,15 +79,15 @@ def joinable(cells, wanted):
 @compiled(static_argnums=0)
 def _search(search, problem, state, task):
     request = path_request(problem, state, task)
-    return search(problem.sizes.lattice, problem.sizes.capacity, state.height_map, problem.weights, request)
+    return search(problem.sizes, terrain_of(problem, state.height_map), problem.weights, request)
 
 
-def search_all(search, cells, program, heights, weights, parallel):
+def search_all(search, cells, program, heights, weights, forms):
     """For each instruction: the lattice, the path as rows and columns, and what each cell weighed."""
     layout = Layout(["".join(row) for row in cells])
     options = resolve_options({"preset": "paper", "layout": layout, "weights": weights})
-    problem, padding = build_problem(place_program(program, options), options, True, parallel, 1 << 8)
-    state = first_state(np, problem, empty_log(np, 1, 1))
+    problem, padding = build_problem(place_program(program, options), options, True, forms, 1 << 8)
+    state = start(problem)
     state.height_map.heights[:] = padding.pad(heights)
     routes = map(partial(_search, search, *jax.device_put((problem, state))), np.arange(len(program), dtype=np.int32))
     for route in jax.device_get(list(routes)):

@@ -1,8 +1,8 @@
 """All that a driver on the host needs of the core. It looks into a problem or a state only through this module."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxroute._core.problem import NO_TASK, Problem
 from jaxroute._core.state import Cause, Failure, State, earliest_beat, first_state, no_failure
 from jaxroute._core.tree import Tree
 from jaxroute._core.waves import is_sequential, route_wave
-from jaxroute._core.xla import compiled, read, table
+from jaxroute._core.xla import compiled, first_entries, read, table
 
 
 class Report(NamedTuple):
@@ -92,13 +92,22 @@ def advance(problem: Problem, state: State, budget: Array) -> State:
         return route_while(problem, replace(state, log=state.log.cleared()), goes_on)
 
     # A wave scatters and sorts, which a fused function may not.
-    return (run if problem.sizes.in_waves else problem.sizes.forms.fuse(run))(problem, state, budget)
+    return run(problem, state, budget) if problem.sizes.in_waves else _call_fused(run, problem, state, budget)
 
 
 def advance_with_log(problem: Problem, state: State, sizes: LogSizes, budget: Array) -> tuple[State, Report]:
     """`advance`, for a state that keeps no log. The log is made on the device, and returned in the report."""
     after = advance(problem, replace(state, log=empty_log(jnp, LogSizes(*sizes))), budget)
     return replace(after, log=state.log), report(after)
+
+
+def _call_fused(function: Callable[..., Any], problem: Problem, *arguments: Any) -> Any:
+    """XLA aborts on a fused function that leaves a table unread, as a user's priority may. So this reads them all."""
+
+    def reading_all(problem: Problem, *arguments: Any) -> tuple[Any, Array]:
+        return function(problem, *arguments), first_entries(problem)
+
+    return problem.sizes.forms.fuse(reading_all)(problem, *arguments)[0]
 
 
 def _can_go_on(problem: Problem, state: State) -> Array:
@@ -140,12 +149,12 @@ def ready_tasks(state: State) -> ReadyTasks:
 @compiled(donate_argnums=1)
 def find_step(problem: Problem, state: State, task: Array, is_drained: Array) -> tuple[State, Found]:
     state = replace(state, log=state.log.cleared(is_drained))
-    return problem.sizes.forms.fuse(find)(problem, state, task)
+    return _call_fused(find, problem, state, task)
 
 
 @compiled(donate_argnums=1)
 def commit_step(problem: Problem, state: State, task: Array, found: Found) -> tuple[State, Array]:
-    state = problem.sizes.forms.fuse(commit)(problem, state, task, found)
+    state = _call_fused(commit, problem, state, task, found)
     return state, _status(problem, state)
 
 

@@ -142,7 +142,6 @@ class Problem:
         weights: The integer cost of each level. The public functions replace it by their `costs`.
         heaviest: The cap on those costs, under which no path of `longest_route` cells overflows.
         longest_route: In cells. A search that finds a longer path is repeated with equal weights.
-        longest_in_wave: In cells. A task with a longer path is routed by itself.
         cheapest_repair: Whether kinks are repaired where that costs least, or at the first corner.
         magic_period: The beats of one attempt at a magic state.
         source: What the public functions need to speak of the program and the layout.
@@ -162,7 +161,6 @@ class Problem:
     weights: Array
     heaviest: Array
     longest_route: Array
-    longest_in_wave: Array
     cheapest_repair: Array
     magic_period: Array
     source: Any = None

@@ -35,11 +35,6 @@ MOST_RISE = (1 << RISE_BITS) - 1
 UNTAKEN = (1 << 31) - 1  # a cell, in an array of the least ranks or of packed rises
 
 
-def wave_capacity(capacity: int) -> int:
-    """In cells. Every task of a wave pays for the longest route that it could have, so long detours are left out."""
-    return capacity // 3
-
-
 def is_sequential(problem: Problem, state: State, task: Array) -> Array:
     """Whether a task is beyond a wave, by its kind or because an attempt at it has failed."""
     return read(problem.tasks.sequential, task) | attempt_at(problem, state, task).is_retry
@@ -81,8 +76,10 @@ def _search(problem: Problem, state: State, task: Array) -> tuple[Route, Array]:
     terrain = terrain_of(problem, state.height_map)
     request = path_request(problem, state, task)
     route = or_hold(problem, terrain, task, request.source, first_route(problem, terrain, request))
-    route = route.only_if(route.length + TWIST_CELLS <= problem.longest_in_wave)
-    return route._replace(cells=route.cells[: wave_capacity(problem.sizes.capacity)]), request.earliest
+    # Every task of a wave pays for the longest route that it could have, so a long detour counts as none.
+    capacity = problem.sizes.capacity // 3
+    route = route._replace(cells=route.cells[:capacity]).only_if(route.length + TWIST_CELLS <= capacity)
+    return route, request.earliest
 
 
 def _repair(problem: Problem, state: State, task: Array, path: Stacked, cheapest: Array) -> tuple[Stacked, Array]:

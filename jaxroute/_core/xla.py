@@ -99,14 +99,18 @@ def fused_anywhere(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def reading_all(*arguments: Any) -> tuple[Any, Array]:
-        firsts = [array.ravel()[0].astype(jnp.int32) for array in jax.tree.leaves(arguments)]
-        return function(*arguments), jnp.stack(firsts)
+        return function(*arguments), first_entries(arguments)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         return fused(reading_all)(*lax.optimization_barrier(arguments))[0]
 
     return call
+
+
+def first_entries(pytree: Any) -> Array:
+    """A fused function that returns this has read every array of the pytree."""
+    return jnp.stack([array.ravel()[0].astype(jnp.int32) for array in jax.tree.leaves(pytree)])
 
 
 def nestable(function: Callable[..., Any]) -> Callable[..., Any]:

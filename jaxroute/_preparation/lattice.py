@@ -1,5 +1,6 @@
 """A layout as the kernels' padded plane: its lattice, the ports of its patches, and its supply of magic states."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +17,25 @@ SMALL_PLANE = 16  # planes up to this many cells a side share one compilation
 NEAR_CELLS = 96  # a task waits for one of so many nearest cells of supply, rather than going farther
 
 
-def pad_plane(placed: PlacedProgram, least_shape: tuple[int, int] = (0, 0)) -> Padding:
-    """Search junctions alone where that loses next to nothing, and otherwise every cell.
+def shared_plane(placed: PlacedProgram) -> Padding | None:
+    """The padding into `placed.room.plane`, if the layout fits there. It has a node on every cell, to serve any."""
+    shape = placed.layout.shape
+    rows, columns = placed.room.plane
+    if shape[0] > rows or shape[1] > columns:
+        return None
+    return Padding(Lattice(1, _rounded_up(rows), _rounded_up(columns)), (MARGIN, MARGIN), shape)
 
-    The lattice is that of a plane of `least_shape` cells, if that is larger.
-    """
+
+def pad_plane(placed: PlacedProgram) -> Padding:
+    """Search junctions alone where that loses next to nothing, and otherwise every cell."""
     shape = placed.layout.shape
     every_cell = max(shape) <= SMALL_PLANE or (placed.needs_supply and placed.cultivators.size > 0)
     junction = None if every_cell else _first_junction(placed)
     pitch = 1 if junction is None else 2
     top, left = junction or (0, 0)
-
-    def nodes(cells: int, least_cells: int, first: int) -> int:
-        return _rounded_up(-(-max(cells - first, least_cells) // pitch))
-
-    lattice = Lattice(pitch, nodes(shape[0], least_shape[0], top), nodes(shape[1], least_shape[1], left))
-    return Padding(lattice, (MARGIN - top, MARGIN - left), shape)
+    rows = _rounded_up(math.ceil((shape[0] - top) / pitch))
+    columns = _rounded_up(math.ceil((shape[1] - left) / pitch))
+    return Padding(Lattice(pitch, rows, columns), (MARGIN - top, MARGIN - left), shape)
 
 
 def _first_junction(placed: PlacedProgram) -> tuple[int, int] | None:

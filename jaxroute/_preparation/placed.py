@@ -21,10 +21,10 @@ NO_REGION = 0
 
 
 class Room(NamedTuple):
-    """The least sizes to which a problem is padded, so that others share its compilation. No schedule depends on it."""
+    """The least sizes to which a problem is padded, so that others share its compilation."""
 
     tasks: int = USUAL_TASKS
-    plane: tuple[int, int] = (0, 0)  # rows and columns of cells
+    plane: tuple[int, int] = (0, 0)  # in cells; in it the search has every cell, and so may break ties otherwise
 
 
 USUAL_ROOM = Room()

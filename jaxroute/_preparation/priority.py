@@ -1,17 +1,22 @@
 """The tables from which a ready task gets its key: by look-ahead, or by the user's `priority`."""
 
 import hashlib
-import numbers
+import uuid
+import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.extend.core import jaxpr_as_fun
 
+from jaxroute._core.forms import ACCELERATOR, Forms
 from jaxroute._core.plane import FAR
 from jaxroute._core.priority import KEY_UNIT, LookAhead, TracedFunction, UserPriority
-from jaxroute._core.xla import compiled, kernel_settings, nestable, table
+from jaxroute._core.xla import compiled, fused_anywhere, kernel_settings, nestable, table
 from jaxroute._model.errors import JaxrouteError, shorten
 from jaxroute._model.instructions import MAGIC
 from jaxroute._model.options import Options
@@ -55,6 +60,29 @@ def user_keys(priority: UserPriority, tasks: Array, heights: Array) -> Array:
     return jax.vmap(priority.key)(tasks, heights)
 
 
+def forms_that_serve(priority: LookAhead | UserPriority, forms: Forms) -> Forms:
+    """A CPU's loop is fused, and XLA cannot fuse every function. The accelerator's forms run anywhere."""
+    if isinstance(priority, LookAhead) or forms is ACCELERATOR or _can_be_fused(priority.function):
+        return forms
+    warnings.warn(
+        "XLA cannot compile this priority into the CPU's fast loop, so routing will be many times slower. Do without "
+        "sorting, scatters, callbacks and products of two matrices: write such a product as (a * b).sum(axis).",
+        stacklevel=2,
+    )
+    return ACCELERATOR
+
+
+@lru_cache(maxsize=256)
+def _can_be_fused(function: TracedFunction) -> bool:
+    shapes = [jax.ShapeDtypeStruct(argument.shape, argument.dtype) for argument in function.jaxpr.in_avals]
+    try:
+        with kernel_settings():
+            nestable(fused_anywhere(jaxpr_as_fun(function.jaxpr))).lower(*shapes).compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
 def priority_fingerprint(priority: Callable[[TaskFeatures], Any]) -> str:
     """The same for two priorities that compute the same from the same parameters, in any process."""
     function, parameters = _traced(priority)
@@ -65,13 +93,13 @@ def _traced(priority: Callable[[TaskFeatures], Any]) -> tuple[TracedFunction, tu
     """The function, apart from the numbers in its pytree. Those become arguments, so new ones compile nothing."""
     is_custom = isinstance(priority, CustomPriority)
     leaves, structure = jax.tree.flatten(priority.parameters if isinstance(priority, CustomPriority) else priority)
-    places = [place for place, leaf in enumerate(leaves) if isinstance(leaf, Array | np.ndarray | numbers.Real)]
+    places = [place for place, leaf in enumerate(leaves) if _is_numeric(leaf)]
 
     def user_priority(parameters: tuple[Array, ...], task: TaskFeatures) -> Array:
         given = dict(zip(places, parameters, strict=True))
         rebuilt = jax.tree.unflatten(structure, [given.get(place, leaf) for place, leaf in enumerate(leaves)])
         value = priority.function(task, rebuilt) if is_custom else rebuilt(task)  # type: ignore[attr-defined]
-        return jax.numpy.asarray(value)
+        return jnp.asarray(value)
 
     name = getattr(getattr(priority, "function", priority), "__name__", type(priority).__name__)
     try:
@@ -90,9 +118,18 @@ def _traced(priority: Callable[[TaskFeatures], Any]) -> tuple[TracedFunction, tu
         raise JaxrouteError(f"the priority {name} failed with {cause} {WAY_OUT} A task has {features}.") from error
 
     (result,) = traced.jaxpr.out_avals
-    if result.shape != () or jax.numpy.issubdtype(result.dtype, np.complexfloating):
+    if result.shape != () or jnp.issubdtype(result.dtype, np.complexfloating):
         raise JaxrouteError(f"the priority {name} returned {shorten(result.str_short())[1:-1]}. {WAY_OUT}")
+    if "callback" in code:  # its text does not say what it calls
+        code += uuid.uuid4().hex
     return TracedFunction(_digest(code, traced.jaxpr.consts), traced.jaxpr), parameters
+
+
+def _is_numeric(leaf: Any) -> bool:
+    """A random key, or an empty array, stays a constant of the function."""
+    if isinstance(leaf, Array | np.ndarray | np.generic):
+        return leaf.size > 0 and jnp.issubdtype(leaf.dtype, np.number)
+    return isinstance(leaf, int | float) and not isinstance(leaf, bool)
 
 
 def _in_32_bits(value: Any) -> Array:
@@ -103,5 +140,7 @@ def _in_32_bits(value: Any) -> Array:
 def _digest(text: str, arrays: Any) -> str:
     digest = hashlib.sha256(text.encode())
     for array in arrays:
+        if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+            array = jax.random.key_data(array)
         digest.update(np.asarray(array).tobytes())
     return digest.hexdigest()

@@ -20,16 +20,15 @@ from jaxroute._core.problem import (
     TaskTable,
     TreeTable,
 )
-from jaxroute._core.waves import wave_capacity
 from jaxroute._core.xla import bucket, table
 from jaxroute._model.instructions import FACTORY_BASIS, KINKS, MAGIC, PRODUCT, READS_OUT, Kinks
 from jaxroute._model.options import Options
 from jaxroute._model.policy import penalty_cells
 from jaxroute._preparation.costs import weight_table
-from jaxroute._preparation.lattice import pad_plane, plane_tables, supply_table
+from jaxroute._preparation.lattice import pad_plane, plane_tables, shared_plane, supply_table
 from jaxroute._preparation.leaves import LeafOrder, order_leaves
 from jaxroute._preparation.placed import PlacedProgram
-from jaxroute._preparation.priority import keys_of, priority_table
+from jaxroute._preparation.priority import forms_that_serve, keys_of, priority_table
 
 EXACT_NODES = 96 * 96  # up to which `auto` searches exactly
 HEAVIEST = 1 << 22  # weight, so that an edge stays far below a wall
@@ -44,7 +43,6 @@ def build_problem(
 ) -> tuple[Problem, Padding]:
     """In NumPy. The tables have room for `smallest` tasks or more, and by default for those of `placed.room`."""
     tasks = placed.tasks
-    sizes, padding = _sizes_and_padding(placed, options, lookahead, forms)
     has_trees = bool(PRODUCT[tasks.ops].any() or (tasks.leaves > 2).any()) or placed.needs_supply
     order = order_leaves(placed)
 
@@ -52,13 +50,13 @@ def build_problem(
     entries = max(len(tasks.successors.values), len(order.operands), len(tasks.readout_waits.earlier.values))
     room = bucket(max(len(tasks), (entries + 1) // 2), smallest or placed.room.tasks)
 
+    priority = priority_table(placed, options, lookahead, room)
+    sizes, padding = _sizes_and_padding(placed, options, lookahead, forms_that_serve(priority, forms))
     plane = plane_tables(placed, padding)
     task_table = _task_table(placed, options, order, room)
-    priority = priority_table(placed, options, lookahead, room)
     penalty = None if options.penalty is None else penalty_cells(options.penalty, placed.layout)
     longest = _longest_route(placed)
     heaviest = min(HEAVIEST, FAR // (2 * (longest + SPARE_CELLS)))  # a route costs twice its cells' weights
-    own_capacity = _capacity(pad_plane(placed).lattice, longest) if sizes.in_waves else 0  # whatever `placed.room` is
     problem = Problem(
         sizes=sizes,
         plane=plane,
@@ -74,7 +72,6 @@ def build_problem(
         weights=table(weight_table(options.weights, heaviest)),
         heaviest=table(np.int32(heaviest)),
         longest_route=table(np.int32(longest)),
-        longest_in_wave=table(np.int32(wave_capacity(own_capacity))),
         cheapest_repair=table(np.bool_(options.repair == "cheapest")),
         magic_period=table(np.int32(placed.timing.magic_period)),
     )
@@ -90,8 +87,8 @@ def _sizes_and_padding(placed: PlacedProgram, options: Options, lookahead: bool,
     padding = pad_plane(placed)
     nodes = padding.lattice.rows * padding.lattice.columns
     lines = options.search == "lines" or (options.search == "auto" and nodes > EXACT_NODES)
-    if any(placed.room.plane) and not lines:  # the choice of lines depends on the lattice's size
-        padding = pad_plane(placed, placed.room.plane)
+    if not lines:  # which would serve a lattice of every cell badly
+        padding = shared_plane(placed) or padding
     capacity = _capacity(padding.lattice, _longest_route(placed))
     return Sizes(padding.lattice, forms, lines, capacity, wave_size(placed, options, lookahead, forms)), padding
 

@@ -8,13 +8,12 @@ from products import random_products
 
 import jaxroute
 from jaxroute import ExponentialWeights, PolynomialWeights, random_program
-from jaxroute._core.loop import advance
-from jaxroute._core.problem import build_problem
-from jaxroute._core.state import empty_log, first_state
-from jaxroute._core.waves import first_tasks, route_wave
+from jaxroute._core.driving import advance, log_sizes, start
+from jaxroute._core.forms import ACCELERATOR
+from jaxroute._core.waves import route_wave
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.problem import build_problem
 from jaxroute._routing.inputs import place_program
-from jaxroute._routing.projection import log_sizes
 
 
 @pytest.fixture
@@ -52,8 +51,8 @@ def test_a_longer_program_traces_nothing_under_the_default_preset(traces):
 
 def for_an_accelerator(program, **options):
     options = resolve_options({"preset": "paper"} | options)
-    problem, _ = build_problem(place_program(program, options), options, True, True, smallest=64)
-    return problem, first_state(np, problem, empty_log(np, *log_sizes(problem, 77, 77_777)))
+    problem, _ = build_problem(place_program(program, options), options, True, ACCELERATOR, smallest=64)
+    return problem, start(problem, log_sizes(problem, 77, 77_777))
 
 
 def equations(jaxpr):
@@ -71,7 +70,7 @@ def test_the_loop_lowers_for_cuda_with_no_call_to_the_host():
 
 def test_a_wave_has_no_branch_and_no_loop_of_unknown_length():
     problem, state = for_an_accelerator(random_program(400, 10), search="lines", commute=True)
-    wave = jax.make_jaxpr(lambda problem, state: route_wave(problem, state, first_tasks(state.ready, 32)))
+    wave = jax.make_jaxpr(lambda problem, state: route_wave(problem, state, state.ready.first_few(32)))
     names = {equation.primitive.name for equation in equations(wave(problem, state).jaxpr)}
     assert "scatter-max" in names and not names & {"while", "cond"}
 

@@ -6,9 +6,11 @@ from searching import checked_cost, damaged_rim, ends, instructions, joinable, l
 
 import jaxroute
 from jaxroute import ExponentialWeights, Layout, Program, random_program
-from jaxroute._core.lines import RUNS, line_route
-from jaxroute._core.problem import pad_plane
+from jaxroute._core.crossings import SEGMENTS
+from jaxroute._core.forms import ACCELERATOR, CPU
+from jaxroute._core.lines import line_route
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.problem import plan_sizes
 from jaxroute._routing.inputs import place_program
 
 WEIGHTS = ExponentialWeights()
@@ -28,7 +30,7 @@ def test_paths_among_walls_are_valid_and_both_forms_agree(draw, side, pitch):
     cells = draw(rng, side)
     heights = rng.integers(0, 9, cells.shape, dtype=np.int32)
     program, found = joinable(cells, instructions(rng, sites_of(cells), 100)), 0
-    forms = (search_all(line_route, cells, program, heights, WEIGHTS, parallel) for parallel in (False, True))
+    forms = (search_all(line_route, cells, program, heights, WEIGHTS, form) for form in (CPU, ACCELERATOR))
     for instruction, (lattice, path, costs), (_, parallel_path, _) in zip(program, *forms, strict=True):
         assert lattice.pitch == pitch and path == parallel_path
         if path:
@@ -40,7 +42,7 @@ def test_paths_among_walls_are_valid_and_both_forms_agree(draw, side, pitch):
 def test_on_level_ground_pairs_get_a_shortest_path_and_magic_a_near_factory():
     cells, rng = rim(54), np.random.default_rng(0)
     program = joinable(cells, instructions(rng, sites_of(cells), 60))
-    paths = search_all(line_route, cells, program, np.zeros(cells.shape, np.int32), WEIGHTS, False)
+    paths = search_all(line_route, cells, program, np.zeros(cells.shape, np.int32), WEIGHTS, CPU)
     for instruction, (_, path, costs) in zip(program, paths, strict=True):
         slack = 1.25 if "MAGIC" in instruction[0] else 1
         assert checked_cost(cells, instruction, path, costs) <= slack * least_cost(
@@ -54,7 +56,7 @@ def test_a_path_goes_round_a_hill_and_to_a_rested_factory():
     heights[30:85, 30:85] = heights[0] = 12
     corners = [int(np.abs(sites - corner).sum(axis=1).argmin()) for corner in ((20, 20), (95, 95), (4, 30))]
     program = joinable(cells, [("CX", *corners[:2]), ("MAGIC_MZZ", corners[2])])
-    for _, path, _ in search_all(line_route, cells, program, heights, WEIGHTS, False):
+    for _, path, _ in search_all(line_route, cells, program, heights, WEIGHTS, CPU):
         assert path and not any(heights[cell] for cell in path)
 
 
@@ -65,7 +67,7 @@ def test_the_exact_search_takes_over_in_a_maze():
     layout = Layout(["".join(row) for row in cells])
     schedule = jaxroute.route(program, preset="paper", layout=layout, search="lines")
     jaxroute.verify(schedule)
-    assert len(np.unique(schedule.points.values[:, :2], axis=0)) > 2 * RUNS  # more bends than the lines allow
+    assert len(np.unique(schedule.points.values[:, :2], axis=0)) > 2 * SEGMENTS  # more bends than the lines allow
 
 
 def test_trees_and_controls_verify():
@@ -78,5 +80,5 @@ def test_trees_and_controls_verify():
 
 @pytest.mark.parametrize(("side", "search", "lines"), [(60, "auto", False), (128, "auto", True), (128, "exact", False)])
 def test_auto_takes_lines_on_large_planes(side, search, lines):
-    placed = place_program(random_program(side * side, 1), resolve_options({"preset": "paper"}))
-    assert pad_plane(placed, False, search).lattice.lines == lines
+    options = resolve_options({"preset": "paper", "search": search})
+    assert plan_sizes(place_program(random_program(side * side, 1), options), options, True, CPU).lines == lines

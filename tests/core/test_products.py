@@ -9,8 +9,7 @@ from products import random_products
 
 import jaxroute
 from jaxroute import JaxrouteError, Layout, Program
-from jaxroute._preparation import tasks
-from jaxroute._routing import projection
+from jaxroute._preparation import frame
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*factories cannot be reached")
 
@@ -86,10 +85,10 @@ def test_products_on_junctions_are_valid_and_both_loops_and_a_batch_agree():
     assert jaxroute.evaluate([small], preset="paper", commute=True).active_volume.item() == schedule.active_volume
 
 
-def test_no_instruction_goes_to_the_host_loop(monkeypatch):
-    monkeypatch.delattr(projection, "_host_loop")
-    routed("MEAS_ZZ 0 1 2 / CONTROL Y0 Y1 Y2", layout=Layout.rim(4))
-    routed("CX 0 1", layout=[".......", ".#####.", ".Q...V.", "#######"])
+@pytest.mark.parametrize("engine", ["host", "device"])
+def test_a_straight_path_without_room_to_twist_is_sought_again_from_the_other_side(engine):
+    schedule = routed("CX 0 1", layout=[".......", ".#####.", ".Q...V.", "#######"], engine=engine)
+    assert {(2, 0), (0, 0), (0, 6), (2, 6)} <= {tuple(point) for point in schedule.paths(0)[0][:, :2].tolist()}
 
 
 def test_operands_are_joined_by_nearness_and_not_as_written():
@@ -119,6 +118,6 @@ def test_a_basis_that_the_layout_cannot_serve_is_named():
 def test_readouts_stay_valid_when_old_corrections_are_no_longer_told_apart(monkeypatch):
     program = random_products(np.random.default_rng(1), 12, 300)
     exact = routed(program, reaction=5)
-    monkeypatch.setattr(tasks, "FOLLOWED_READOUTS", 4)
-    monkeypatch.setattr(tasks, "MOST_READOUT_WAITS", 1)
+    monkeypatch.setattr(frame, "FOLLOWED_READOUTS", 4)
+    monkeypatch.setattr(frame, "MOST_READOUT_WAITS", 1)
     assert routed(program, reaction=5).beats > exact.beats

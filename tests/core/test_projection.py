@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import jaxroute
 from jaxroute import ExponentialWeights, JaxrouteError, Layout, Program, VerificationError, random_program
 from jaxroute._model.limits import MAX_DURATION
-from jaxroute._routing import projection
+from jaxroute._routing import devices
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*factories cannot be reached")
 
@@ -86,7 +86,7 @@ def test_the_loops_agree_on_generated_layouts(qubits, wave, repair):
 def test_the_forms_for_an_accelerator_give_the_same_schedule(monkeypatch, wave):
     program = with_conditions(random_program(30, 150, ops=MIXED), np.random.default_rng(0))
     expected = routed(program, wave=wave)
-    monkeypatch.setattr(projection, "on_accelerator", lambda: True)
+    monkeypatch.setattr(devices, "on_accelerator", lambda: True)
     assert jaxroute.route(program, preset="paper", wave=wave) == expected
 
 

@@ -5,8 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxroute._core.kinks import has_parity, repair
 from jaxroute._core.plane import FREE, WALL, HeightMap
-from jaxroute._core.stack import has_parity, repair, stack
+from jaxroute._core.stack import stack
 from jaxroute._model.instructions import Kinks
 
 EVEN, ODD = int(Kinks.EVEN), int(Kinks.ODD)
@@ -21,7 +22,8 @@ def stacked(cells, heights, pockets=None):
     for pocket, height in (pockets or {}).items():
         ground.heights[pocket], ground.kinds[pocket] = height, FREE
     ground = jax.device_put(ground)
-    return ground, stack(ground, jnp.array(cells + [0] * (12 - len(cells))), len(cells), 0)
+    buffer = jnp.array(cells + [0] * (12 - len(cells)))
+    return ground, stack(buffer, len(cells), ground.heights[buffer], 0)
 
 
 @jax.jit
