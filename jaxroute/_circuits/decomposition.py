@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from jaxroute._circuits.gates import CACHED_GATES, Gate, Kind, parts, split_angle
 from jaxroute._circuits.limits import MAX_GATES, too_many_gates
-from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Step
+from jaxroute._model.progress import progress_of, tracked
 
 AND = "and"  # in place of the name of a Toffoli whose target was just reset
 REUSED = "reuse"  # the origin of a reset that the circuit's author did not write
@@ -62,7 +62,7 @@ def decompose(steps: Sequence[Step], *, products: bool) -> list[Gate]:
     """With `products`, a rotation or measurement of a Pauli product stays whole. Without, each is about one Z."""
     gates: list[Gate] = []
     known: dict[Step, list[Gate]] = {}
-    for index, step in enumerate(tracked(steps, "decomposing gates")):
+    for index, step in enumerate(tracked(steps, progress_of("decomposing gates"))):
         if kind := _NO_UNITARY.get(step.name):  # each has an outcome or a bit of its own
             gates.append(_no_unitary(kind, step, index))
             continue

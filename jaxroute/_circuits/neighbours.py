@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from jaxroute._circuits.gates import Gate, Kind, is_identity, with_angle_added
 from jaxroute._circuits.limits import MAX_GATES, too_many_gates
-from jaxroute._circuits.progress import tracked
+from jaxroute._model.progress import progress_of, tracked
 
 _NONE = 0  # the place of no gate
 _NOTHING = Gate(Kind.ROTATION, ())  # stands in that place, and in those of cancelled gates
@@ -18,7 +18,7 @@ def merge_neighbours(gates: Iterable[Gate]) -> list[Gate]:
     """
     merger = _Merger()
     handlers = {Kind.CONTROL: merger.cx, Kind.ROTATION: merger.rotation, Kind.H: merger.h}
-    for gate in tracked(gates, "merging neighbours"):
+    for gate in tracked(gates, progress_of("merging neighbours")):
         handlers.get(gate.kind, merger.other)(gate)
     return [gate for gate in merger.kept if not is_identity(gate)]
 

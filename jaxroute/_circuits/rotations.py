@@ -13,8 +13,8 @@ from jaxroute._circuits.approximation import Approximation, approximation
 from jaxroute._circuits.gates import CACHED_GATES, Gate, Kind
 from jaxroute._circuits.limits import MAX_GATES, too_many_gates
 from jaxroute._circuits.ordering import Job, in_order_of, start_times
-from jaxroute._circuits.progress import tracked
 from jaxroute._model.options import Options
+from jaxroute._model.progress import progress_of, tracked
 from jaxroute._synthesis import Word, mixture, typical_t_count
 
 _BEATS_A_T = 2  # about: its merge, and the reaction before the next can be read out
@@ -55,7 +55,7 @@ def synthesise(gates: list[Gate], qubits: int, options: Options, sample: int) ->
     generator = random.Random(f"{options.seed} {sample}")
     chosen = {
         place: _replacement(gates[place], precision, options.synthesis, generator)
-        for place in tracked(places, "synthesising")
+        for place in tracked(places, progress_of("synthesising"))
     }
     jobs = [_job(gate, chosen.get(place)) for place, gate in enumerate(gates)]
     starts = start_times(jobs)
@@ -140,7 +140,7 @@ def expand_phases(synthesis: Synthesis) -> list[Gate]:
     """The gates in H, X, CX and phases that are multiples of pi/4. Every rotation must be about one Z."""
     expanded: list[Gate] = []
     replacements = iter(synthesis.replacements)
-    for gate in tracked(synthesis.gates, "expanding rotations"):
+    for gate in tracked(synthesis.gates, progress_of("expanding rotations")):
         if not gate.rest:
             expanded.append(gate)
             continue

@@ -11,11 +11,11 @@ import numpy as np
 from jaxroute._circuits.cases import ALWAYS, NEVER, Case, Cases, checked, conjunction, negation
 from jaxroute._circuits.gates import Gate, Kind
 from jaxroute._circuits.limits import Refusal, TooLong
-from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Literal, Step
 from jaxroute._model.instructions import Basis, Op, Pauli
 from jaxroute._model.limits import MAX_INSTRUCTIONS
 from jaxroute._model.program import Program
+from jaxroute._model.progress import progress_of, tracked
 from jaxroute._model.ragged import Ragged, offsets_of
 
 MAX_LITERALS = 4 * MAX_INSTRUCTIONS  # of all conditions together
@@ -61,7 +61,7 @@ class Writer(ABC):
             Kind.ASSUME: self._assume,
             Kind.BARRIER: lambda _: None,
         }
-        for gate in tracked(gates, "writing instructions"):
+        for gate in tracked(gates, progress_of("writing instructions")):
             if (row := self._repeatable.get(gate)) is not None:
                 self._rows.append(row)
                 if gate.eighths % 2:

@@ -9,7 +9,7 @@ from jaxroute._circuits.frame.cliffords import MOST_TABLEAU_QUBITS, control_tabl
 from jaxroute._circuits.frame.runs import Runs, is_plain_control
 from jaxroute._circuits.gates import Gate, Kind
 from jaxroute._circuits.limits import TooLong
-from jaxroute._circuits.progress import tracked
+from jaxroute._model.progress import progress_of, tracked
 
 Product = dict[int, str]  # the basis of each operand
 
@@ -25,7 +25,7 @@ def defer_controls(
     frame = _Deferred(qubits)
     operands = 0
     limits = {Kind.ROTATION: max_weight, Kind.MEASURE: max_weight, Kind.PAULI: qubits, Kind.CORRECTION: qubits}
-    for index, gate in enumerate(tracked(gates, "deferring Cliffords")):
+    for index, gate in enumerate(tracked(gates, progress_of("deferring Cliffords"))):
         if is_plain_control(gate):
             frame.defer(index, gate)
         elif gate.kind is Kind.ASSUME:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from jaxroute._circuits.frame.runs import is_plain_control, operands
 from jaxroute._circuits.gates import Gate, Kind
-from jaxroute._circuits.progress import tracked
+from jaxroute._model.progress import progress_of, tracked
 
 FEWEST_GATHERED = 3  # two paths can meet a qubit in one beat as they are, and need no fork
 MOST_GATHERED = 32
@@ -37,7 +37,7 @@ def gather_controls(gates: list[Gate]) -> list[Gate]:
     """Only a control whose other qubit is ready in time joins a group, so that no target waits for a late one."""
     qubits: dict[int, _Qubit] = defaultdict(_Qubit)
     groups: list[_Group] = []  # those that are large enough
-    for index, gate in enumerate(tracked(gates, "gathering controls")):
+    for index, gate in enumerate(tracked(gates, progress_of("gathering controls"))):
         depth = 0
         for qubit, basis in operands(gate):
             run = qubits[qubit]

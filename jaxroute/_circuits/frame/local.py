@@ -16,8 +16,8 @@ from typing import NamedTuple
 from jaxroute._circuits.frame.cliffords import HADAMARD, IDENTITY, WORDS, Clifford, before, inverse, then, turn
 from jaxroute._circuits.frame.products import factors, is_clifford_rotation
 from jaxroute._circuits.gates import CACHED_GATES, ROTATION, Gate, Kind
-from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Literal
+from jaxroute._model.progress import progress_of, tracked
 
 _PAID = {"H": (Kind.H, ""), "S": (Kind.S, "Z"), "X": (Kind.PAULI, "X"), "Z": (Kind.PAULI, "Z")}
 _BEATS = {"H": 3, "S": 2, "X": 0, "Z": 0}  # by default; only their order matters here
@@ -29,7 +29,7 @@ def absorb_local(gates: Iterable[Gate], *, closing: bool = False) -> tuple[list[
     If the caller is `closing` the frame, each qubit's last T is turned whichever way makes that cheaper.
     """
     frame = _LocalFrame()
-    for gate in tracked(gates, "absorbing Cliffords"):
+    for gate in tracked(gates, progress_of("absorbing Cliffords")):
         frame.add(gate)
     for qubit in list(frame.guarded):
         frame.leave_guard(qubit)

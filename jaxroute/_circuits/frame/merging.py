@@ -11,8 +11,8 @@ from jaxroute._circuits.frame.cliffords import MOST_TABLEAU_QUBITS
 from jaxroute._circuits.frame.products import is_clifford_rotation
 from jaxroute._circuits.frame.tableau import Product, Tableau, commute
 from jaxroute._circuits.gates import Gate, Kind, is_identity, with_angle_added
-from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.steps import Literal
+from jaxroute._model.progress import progress_of, tracked
 
 STRETCH = 1 << 14  # rotations merge within stretches of so many, since the work grows with the square of this
 
@@ -34,7 +34,7 @@ def merge_rotations(gates: list[Gate], qubits: int) -> list[Gate]:
         Kind.ROTATION: merger.rotation,
         Kind.MEASURE: merger.measure,
     }
-    for index, gate in enumerate(tracked(gates, "merging rotations")):
+    for index, gate in enumerate(tracked(gates, progress_of("merging rotations"))):
         if len(merger.axes) > STRETCH:
             merger.start_stretch()
         handlers.get(gate.kind, merger.block)(index, gate)

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import repeat
 
 from jaxroute._circuits.gates import CACHED_GATES, CONTROL, Gate
-from jaxroute._circuits.progress import tracked
+from jaxroute._model.progress import progress_of, tracked
 
 _NO_BASES = repeat("")
 
@@ -35,7 +35,7 @@ def postpone_controls(gates: Iterable[Gate]) -> list[Gate]:
     """Make each control as late as it can be. Equal ones then meet and cancel, and more can be gathered."""
     kept = []
     waiting = Runs()
-    for index, gate in enumerate(tracked(gates, "postponing controls")):
+    for index, gate in enumerate(tracked(gates, progress_of("postponing controls"))):
         if is_plain_control(gate):
             waiting.add(index, gate)
         else:

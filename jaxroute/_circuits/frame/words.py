@@ -8,8 +8,8 @@ from jaxroute._circuits.approximation import Approximation
 from jaxroute._circuits.frame.cliffords import HADAMARD, IDENTITY, Clifford, before, onto, then, turn
 from jaxroute._circuits.frame.products import narrowed
 from jaxroute._circuits.gates import CACHED_GATES, Gate, Kind
-from jaxroute._circuits.progress import tracked
 from jaxroute._circuits.rotations import Replacement, Synthesis, between_controls, projective_step, spelt
+from jaxroute._model.progress import progress_of, tracked
 from jaxroute._synthesis import Word
 
 Axis = tuple[int, str]  # a sign and a basis
@@ -23,7 +23,7 @@ def expand_products(synthesis: Synthesis, most: int, widest_step: int) -> list[G
     """
     expanded: list[Gate] = []
     replacements = iter(synthesis.replacements)
-    for gate in tracked(synthesis.gates, "expanding rotations"):
+    for gate in tracked(synthesis.gates, progress_of("expanding rotations")):
         if not gate.rest and len(gate.qubits) <= most:
             expanded.append(gate)
             continue
