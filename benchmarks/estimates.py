@@ -2,6 +2,7 @@
 
 python -m benchmarks.estimates peers FOLDER --qdk PYTHON [--results FILE.json] [--circuits NAME ...]
 python -m benchmarks.estimates puremagic FOLDER [--seeds 2]
+python -m benchmarks.estimates sensitivity CIRCUIT.qasm        (the table of docs/trust.md)
 python -m benchmarks.estimates time CIRCUIT.qasm
 
 PYTHON is an interpreter that has qdk[qre]==1.33.1. With --results, each figure is stored as soon as it is measured, and
@@ -16,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -25,6 +27,8 @@ from qiskit import QuantumCircuit
 
 import jaxroute
 from benchmarks.report import print_table, run_command, verified
+from jaxroute._estimates.catalogue import CATALOGUE
+from jaxroute._estimates.supplies import serving
 
 # The least qubits x seconds of FLASQ (Qualtran, commit 42ffddb), which is not run here: conservative and optimistic,
 # each with its own formula of failure and with ours.
@@ -153,6 +157,43 @@ def compare_puremagic(arguments: argparse.Namespace) -> None:
     print_table("Cells x beats", header, puremagic_rows(arguments.folder, arguments.seeds))
 
 
+def altered_cultivation(change: Callable[[jaxroute.Supply], jaxroute.Supply]) -> list[jaxroute.Supply]:
+    """The catalogue's cultivations for the default error rate, each changed and under a name of its own."""
+    usual = [supply for supply in serving(CATALOGUE, 1e-3) if supply.kind == "cultivation"]
+    return [replace(change(supply), name=f"other-{supply.name}") for supply in usual]
+
+
+def sensitivity_rows(circuit: Path) -> Iterator[list[str]]:
+    usual = jaxroute.estimate(circuit).best
+    (slow,) = (
+        supply
+        for supply in altered_cultivation(lambda supply: replace(supply, cycles=4 * supply.cycles))
+        if supply.name == f"other-{usual.supply}"
+    )
+    scenarios: dict[str, dict[str, Any]] = {
+        "Another seed": {"seed": 1},
+        "Plain matching": {"decoder": "matching"},
+        "Correlated matching": {"decoder": "correlated"},
+        "A decoder that takes 63 us": {"reaction_time": 63e-6},
+        "Cultivation four times slower": {"supplies": [slow], "supply": slow.name},
+        "Cultivation that ends in a plain patch": {
+            "supplies": altered_cultivation(lambda supply: replace(supply, grafted=False))
+        },
+        "Distillation only": {"supply": "distillation"},
+        "No merges of mixed bases": {"lower": "full"},
+    }
+    yield ["The defaults", _machine(usual.physical_qubits, usual.run_time, usual.code_distance), "1"]
+    for name, settings in scenarios.items():
+        best = jaxroute.estimate(circuit, **settings).best
+        machine = _machine(best.physical_qubits, best.run_time, best.code_distance)
+        yield [name, machine, f"{best.qubit_seconds / usual.qubit_seconds:.2f}"]
+
+
+def compare_assumptions(arguments: argparse.Namespace) -> None:
+    header = "Assumption", "Best machine", "Qubits x time, over the defaults"
+    print_table(arguments.circuit.name, header, sensitivity_rows(arguments.circuit))
+
+
 def time_rows(circuit: Path) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = cache
@@ -182,6 +223,10 @@ def main() -> None:
     puremagic.add_argument("folder", type=Path, help=f"with {', '.join(PUREMAGIC)} in Clifford+T")
     puremagic.add_argument("--seeds", type=int, default=2)
     puremagic.set_defaults(run=compare_puremagic)
+
+    sensitivity = tables.add_parser("sensitivity", help="one circuit under other assumptions")
+    sensitivity.add_argument("circuit", type=Path, help="one whose best machine cultivates")
+    sensitivity.set_defaults(run=compare_assumptions)
 
     time = tables.add_parser("time", help="the time and memory of the whole command")
     time.add_argument("circuit", type=Path)

@@ -10,8 +10,8 @@ from jaxroute._estimates.target import Target
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.limits import MAX_DURATION
 
-# A state that is dropped after L beats has waited L / 2 on average when it is met. The rest of that factor of two is
-# kept back, because dropping states makes a run longer.
+# A state with a lifetime of L has waited (L - 1) / 2 beats on average when it is met. The rest of that factor of two
+# is kept back, because dropping states makes a run longer.
 LIFETIME_OVER_WAIT = 1.5
 
 
@@ -28,7 +28,7 @@ def magic_lifetime(load: Load, supply: Supply, distance: int, target: Target) ->
     if not prompt < target.failure_budget < as_routed:
         return None
     mean_wait = load.waiting_voxels / load.t_count * (target.failure_budget - prompt) / (as_routed - prompt)
-    return min(max(int(LIFETIME_OVER_WAIT * mean_wait), 1), MAX_DURATION)
+    return min(1 + int(LIFETIME_OVER_WAIT * mean_wait), MAX_DURATION)
 
 
 def check_budget(load: Load, supplies: Sequence[Supply | None], target: Target, in_cells: bool = False) -> None:

@@ -21,6 +21,7 @@ from jaxroute._model.voxels import magic_patches
 from jaxroute._surgery.record import circuit_record
 
 LARGEST_BLOCK_DISTANCE = 99
+BUSY_SHARE = 0.8  # of the beats. If the cells that give states are busy for more, they are what limits a run.
 
 
 class Load(NamedTuple):
@@ -170,7 +171,7 @@ def routed_of(schedule: Schedule | StagedSchedule) -> Routed:
     if isinstance(schedule, Schedule):
         program = schedule.program
         reacts = bool(READS_OUT[program.ops].any() or len(program.conditions.values))
-        limit = partial(_limited_by, schedule)
+        limit = partial(_limited_by, schedule, load)
         return Routed(*common, Lowered.of(program), program.num_qubits, limit, schedule, reacts=reacts)
     lowerings = [Lowered.of(stage.schedule.program) for stage in schedule.stages]
     lowered = max(lowerings, key=lambda lowered: (lowered.rotations, lowered.lower is not None))._replace(
@@ -178,9 +179,15 @@ def routed_of(schedule: Schedule | StagedSchedule) -> Routed:
         error=load.synthesis_error,
         uncounted=tuple(dict.fromkeys(name for lowered in lowerings for name in lowered.uncounted)),
     )
-    limit = partial(getattr, schedule, "limited_by")
+    limit = partial(_limited_by, schedule, load)
     return Routed(*common, lowered, schedule.num_qubits, limit, schedule.flatten, schedule, schedule.beats_error)
 
 
-def _limited_by(schedule: Schedule) -> str | None:
-    return schedule.bound.limited_by(schedule.beats)
+def _limited_by(schedule: Schedule | StagedSchedule, load: Load) -> str | None:
+    """The lower bound counts a cell's attempts or its readouts, but not their sum, so the supply is tested first."""
+    layout, timing = schedule.layout, schedule.timing
+    for_a_state = timing.magic_period / timing.magic_success + (timing.magic_success < 1)
+    busy = load.t_count * for_a_state + load.readout_voxels
+    if load.t_count and busy >= BUSY_SHARE * schedule.beats * (len(layout.factories) + len(layout.cultivators)):
+        return "factories"
+    return schedule.limited_by if isinstance(schedule, StagedSchedule) else schedule.bound.limited_by(schedule.beats)

@@ -9,13 +9,13 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pictured import FLAT, MARKUP, one_cx
+from pictured import FLAT, MARKUP, one_cx, products, staged
 from written import step, written
 
-from jaxroute import JaxrouteError, Supply, VerificationError, estimate
+from jaxroute import JaxrouteError, Supply, VerificationError, estimate, estimate_resources
 from jaxroute._estimates.budget import check_budget, magic_lifetime, unserved
 from jaxroute._estimates.catalogue import CATALOGUE
-from jaxroute._estimates.loads import Load, routed_of, total_load
+from jaxroute._estimates.loads import Load, load_of, routed_of, total_load
 from jaxroute._estimates.machines import machine_of, machines_of
 from jaxroute._estimates.supplies import grafted_error, magic_timing, serving
 from jaxroute._estimates.supply_notes import supply_assumptions
@@ -152,7 +152,7 @@ def test_a_lifetime_is_chosen_only_where_it_saves_the_budget():
     load = Load(t_count=100, synthesis_error=0, active_volume=0, waiting_voxels=100 * 50)
     # Without waits the run fails with 100 * (1e-6 + 40 * 3.5e-7) = 0.0015. A beat of waiting adds 0.000525.
     lifetimes = [magic_lifetime(load, PATCH, 15, make_target(failure_budget=one)) for one in (0.001, 0.01, 0.1)]
-    assert lifetimes == [None, int(1.5 * 0.0085 / 0.000525), None]
+    assert lifetimes == [None, 1 + int(1.5 * 0.0085 / 0.000525), None]
 
 
 @given(st.floats(1e-8, 1e-3), st.integers(1, 50))
@@ -195,6 +195,19 @@ def test_a_target_is_checked(settings, message):
 def test_loads_add_up_exactly():
     total = total_load([(Load(3, 1e-40, 7, 1, 2), 10**30), (Load(1, 0, 1), Fraction(1, 2))])
     assert total == (3 * 10**30 + 1, pytest.approx(1e-10), 7 * 10**30 + 1, 10**30, 2 * 10**30)
+
+
+def test_a_load_counts_the_waits_before_and_after_a_merge():
+    # The rotation's state is grown for beat 1, met in beat 3, and read out in beat 5.
+    schedule = products()
+    assert load_of(schedule) == (2, 0, schedule.active_volume, 2, 2)
+
+
+def test_stages_are_priced_by_their_counts():
+    whole = staged()
+    (machine,) = machines_of(routed_of(whole), [None], TARGET)
+    assert machine.staged is whole and machine.beats == 2 + 101 * 10**20
+    assert machine.code_distance == estimate_resources(whole).code_distance == 49
 
 
 def test_a_schedule_on_demand_is_made_once():
