@@ -51,10 +51,12 @@ nav:
   - Terms: terms.md
   - Tutorials:
       - A circuit to an estimate: tutorials/circuit.ipynb
+      - A whole algorithm: tutorials/algorithm.ipynb
       - Layouts and factories: tutorials/sweep.ipynb
       - Your own method in JAX: tutorials/jax.ipynb
-  - Using it: [circuits.md, lowering.md, estimates.md, pictures.md, simulation.md, exports.md, batches.md, core.md]
+  - Pricing a circuit: [circuits.md, lowering.md, synthesis.md, stages.md, estimates.md, supplies.md, failures.md, trust.md]
+  - Using a schedule: [pictures.md, simulation.md, exports.md, batches.md, core.md]
   - How it works: [model.md, method.md, quality.md, baselines.md, gpu.md]
-  - Measurements: [benchmarks.md, evaluation.md]
+  - Measurements: [comparisons.md, benchmarks.md, evaluation.md]
   - Reference: [commands.md, api.md, reference/jaxroute.md, reference/jaxroute.core.md, formats.md]
   - Developing: [CONTRIBUTING.md, architecture.md]

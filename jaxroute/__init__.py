@@ -28,6 +28,7 @@ _HOMES = {
     "StagedSchedule": "_model.stages",
     "Supply": "_estimates.supplies",
     "TableWeights": "_model.weights",
+    "TaskFeatures": "_model.policy",
     "Timing": "_model.timing",
     "Tuning": "_experiments.tune",
     "VerificationError": "_model.errors",
@@ -71,6 +72,7 @@ if TYPE_CHECKING:
     from jaxroute._model.layout import Layout as Layout
     from jaxroute._model.policy import CustomPenalty as CustomPenalty
     from jaxroute._model.policy import CustomPriority as CustomPriority
+    from jaxroute._model.policy import TaskFeatures as TaskFeatures
     from jaxroute._model.program import Program as Program
     from jaxroute._model.resources import Resources as Resources
     from jaxroute._model.resources import estimate_resources as estimate_resources

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxroute._core.plane import ANY_FACTORY, FACTORY, FREE, WALL
-from jaxroute._core.supply import first_heights, rest
+from jaxroute._core.supply import rest
 from jaxroute._core.xla import compiled, fused, read, write
 from jaxroute._model.instructions import Kinks
 from jaxroute._model.options import Options
@@ -77,7 +77,7 @@ class BeatRouter:
         placed = ends.placed
         self._ends, self._clock = ends, clock
         self._plane = WavefrontPlane(cell_kinds(placed))
-        self._plane.free_from = first_heights(placed)
+        self._plane.free_from = placed.first_heights.copy()
 
         beats, spurs = placed.tasks.durations + (ends.kinks == Kinks.ODD), np.full(len(placed.tasks), NO_SPUR)
         for task, (twist, *_) in ends.twists.items():

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from jaxroute._core.plane import FREE, NO_CELL, WALL
-from jaxroute._core.supply import first_heights, rest
+from jaxroute._core.supply import rest
 from jaxroute._model.instructions import Basis, Kinks, Op
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
@@ -44,7 +44,7 @@ class _Rounds:
         self.clock = Clock(placed, progress)
         self.freed: list[int] = []  # the tasks of the next layer
         self._beat = 0
-        self._charged = first_heights(placed)  # when each factory has its next state
+        self._charged = placed.first_heights.copy()  # when each factory has its next state
         self._edges, self._network = EdgePlane(self._ends), FactoryNetwork(self._ends)
         self._beat_router = BeatRouter(self._ends, self.clock)
         self._is_t = (placed.tasks.ops == Op.MAGIC_MZZ).tolist()

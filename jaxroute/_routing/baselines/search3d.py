@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxroute._core.plane import ANY_FACTORY, FACTORY, FAR, FREE
-from jaxroute._core.supply import first_heights, rest
+from jaxroute._core.supply import rest
 from jaxroute._core.xla import Arrays, compiled, fused
 from jaxroute._model.instructions import Kinks
 from jaxroute._model.options import Options
@@ -81,7 +81,7 @@ class VoxelRouter:
         costs = costs or VoxelCosts(self._weights, self._weights, self._weights)
         self._constants = jnp.asarray(self._plane.kinds), jnp.asarray(np.array(costs, np.int32))
         self._requests = ends.requests(self._plane.inward)
-        self.occupancy = Occupancy(first_heights(ends.placed))
+        self.occupancy = Occupancy(ends.placed.first_heights.copy())
 
     def in_lowest_window(self, task: int, base: int) -> Path | None:
         """If the window at `base` is walled in, bisect between it and the empty one above everything."""
