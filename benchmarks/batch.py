@@ -7,19 +7,20 @@ import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import jax
-from jaxroute._experiments.lanes import Batch, Grid, make_lane
+import numpy as np
 
 import jaxroute
 from benchmarks.baseline import run_baseline
 from benchmarks.report import print_table, timed
-from jaxroute._model.options import resolve_options
-from jaxroute._routing.inputs import place_program
+from jaxroute._model.threads import using_cores
 
-DEVICES, REPEATS = 2, 3
+CORES, REPEATS = 2, 3
 QUBITS, INSTRUCTIONS = 400, 1000
 BUDGET_MIB = 128
+SELECTS = (4, 3), (4, 4), (4, 5), (8, 4), (8, 5), (16, 5)  # side, and the logarithm of the threads
 FIGURES = "beats", "throughput", "lower_bound", "active_volume"
 
 Row = tuple[str, str, str, bool]  # what, the target, what was measured, and whether that meets it
@@ -41,7 +42,7 @@ def speed(count: int) -> Iterator[Row]:
     baseline = [run_baseline(program) for program in programs]
     theirs = sum(result.seconds for result in baseline)
     yield (
-        f"{count} random programs of {INSTRUCTIONS:,} measurements on {QUBITS} qubits, warm, {DEVICES} CPU devices",
+        f"{count} random programs of {INSTRUCTIONS:,} measurements on {QUBITS} qubits, warm, {CORES} cores",
         "6 times the baseline's speed",
         f"{theirs / ours:.1f} times: {ours:.2f} s against {theirs:.2f} s, "
         f"with {beats.mean():.1f} beats on average against {statistics.mean(r.beats for r in baseline):.1f}",
@@ -82,6 +83,46 @@ def tuning(count: int) -> Iterator[Row]:
         )
 
 
+def order(task: Any, weights: dict[str, float]) -> Any:
+    """With only `chain` at 0.5, this is the order of preset `default`."""
+    return task.height - weights["chain"] * task.chain + weights["distance"] * task.distance
+
+
+def crowding(layout: jaxroute.Layout, levels: dict[str, float]) -> np.ndarray:
+    """A penalty for the middle of the plane, for its rim, and for the crossings of corridors."""
+    rows, columns = np.indices(layout.shape)
+    outward = np.maximum(abs(2 * rows / (layout.shape[0] - 1) - 1), abs(2 * columns / (layout.shape[1] - 1) - 1))
+    is_crossing = (rows % 2 != layout.sites[0, 0] % 2) & (columns % 2 != layout.sites[0, 1] % 2)
+    return levels["middle"] * (1 - outward) + levels["rim"] * outward**4 + levels["crossings"] * is_crossing
+
+
+def policy(count: int) -> Iterator[Row]:
+    """Only the priority and the penalty are searched, so the weights are given as a function without parameters."""
+    kinds = {
+        "random programs of 600 instructions on 64 qubits": lambda seed: jaxroute.random_program(64, 600, seed),
+        "SELECT circuits": lambda index: jaxroute.select_program(*SELECTS[index]),
+    }
+    default = {"placement": "row-major", "settle": False}
+    searched = {
+        "weights": lambda levels: jaxroute.ExponentialWeights(2, 1)(np.asarray(levels, np.float64)),
+        "priority": jaxroute.CustomPriority(order, {"chain": 0.5, "distance": 0.0}),
+        "penalty": jaxroute.CustomPenalty(crowding, {"middle": 0.0, "rim": 0.0, "crossings": 0.0}),
+    }
+    ranges = {"priority.chain": (0, 1.5), "priority.distance": (-0.2, 0.2), "penalty": (0, 2)}
+    for name, make in kinds.items():
+        seen, unseen = [make(index) for index in range(3)], [make(index) for index in range(3, 6)]
+        found = jaxroute.tune(seen, hold_out=unseen, trials=48, ranges=ranges, **default, **searched)
+        untuned = jaxroute.evaluate(unseen, **default).beats[:, 0]
+        gain = 1 - statistics.geometric_mean(found.held_out.after / untuned)
+        yield (
+            f"48 trials of a priority and a penalty on three {name}, judged on three others",
+            "fewer beats than preset `default`",
+            f"{gain:.1%} fewer: {found.held_out.after.tolist()} from {untuned.tolist()}; "
+            f"{found.trained.gain:.1%} fewer on those searched",
+            gain > 0,
+        )
+
+
 def scaling(count: int) -> Iterator[Row]:
     programs = random_programs(10 * count)
     jaxroute.evaluate(programs[:1], preset="paper", memory_mib=BUDGET_MIB)
@@ -99,35 +140,13 @@ def peak_mib() -> float:
     return int(status["VmHWM"].split()[0]) / 1024
 
 
-def mapping(count: int) -> Iterator[Row]:
-    """`vmap` makes scatters of the loop's writes, and those cannot be fused. So it runs the accelerator's form."""
-    options, device, grid = resolve_options({"preset": "paper", "wave": 1}), jax.local_devices()[:1], Grid(1, 8)
-    programs = [jaxroute.random_program(QUBITS, INSTRUCTIONS // 10, seed) for seed in range(grid.slots)]
-    problems = [place_program(program, options) for program in programs]
-
-    def microseconds(parallel: bool) -> float:
-        def work() -> None:
-            list(Batch([make_lane(problem, options, device, parallel) for problem in problems], grid).finish())
-
-        work()
-        return 1e6 * seconds(work) / sum(map(len, programs))
-
-    mapped, vectorised = microseconds(False), microseconds(True)
-    yield (
-        f"`lax.map` against `vmap` with the accelerator's kernels, {grid.slots} lanes on one CPU device",
-        "`lax.map` is faster",
-        f"{mapped:,.0f} µs an instruction against {vectorised:,.0f}",
-        mapped < vectorised,
-    )
-
-
-PARTS = {part.__name__: part for part in (speed, equality, tuning, scaling, mapping)}
+PARTS = {part.__name__: part for part in (speed, equality, tuning, policy, scaling)}
 
 
 def measure(part: str, count: int) -> list[Row]:
     jax.config.update("jax_platforms", "cpu")
-    jax.config.update("jax_num_cpu_devices", DEVICES)
-    return list(PARTS[part](count))
+    with using_cores(CORES):
+        return list(PARTS[part](count))
 
 
 def rows(parts: list[str], count: int) -> Iterator[list[str]]:

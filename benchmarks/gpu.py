@@ -1,158 +1,121 @@
-"""What the accelerator's loop would launch on an A100, from XLA's own GPU compiler. It needs no GPU, and times nothing.
+"""What three large programs would launch on an A100, as stages in lanes. It needs no GPU, and times nothing.
 
 It needs `pip install jax-cuda12-pjrt nvidia-cuda-nvcc-cu12` at JAX's version, about 1 GB, best in an environment of its
-own. It leans on private parts of JAX 0.10.2.
+own. The accelerator's forms are slow on a CPU, so the trips are counted over the first steps of all the lanes.
 """
 
 import argparse
-import os
-import re
-import site
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, NamedTuple
+from unittest import mock
 
 import jax
 import numpy as np
-from jax._src import xla_bridge
-from jax.experimental import topologies
 
 import jaxroute
+from benchmarks.launches import A100_BYTES, a100, count
+from benchmarks.programs import local_program, pauli_program
 from benchmarks.report import print_table
-from jaxroute._core.loop import advance
-from jaxroute._core.problem import ACCELERATOR_WAVE, build_problem
-from jaxroute._core.state import empty_log, first_state
-from jaxroute._core.xla import compiled
-from jaxroute._model.options import resolve_options
-from jaxroute._routing.inputs import place_program
-from jaxroute._routing.projection import advance_chunk, log_sizes
-
-A100 = """gpu_device_info {
-  threads_per_block_limit: 1024 threads_per_warp: 32 shared_memory_per_block: 49152 shared_memory_per_core: 167936
-  threads_per_core_limit: 2048 core_count: 108 fpus_per_core: 64 block_dim_limit_x: 2147483647
-  block_dim_limit_y: 65535 block_dim_limit_z: 65535 memory_bandwidth: 1555200000000 l2_cache_size: 41943040
-  clock_rate_ghz: 1.41 device_memory_size: 42298834944 shared_memory_per_block_optin: 166912
-  cuda_compute_capability { major: 8 } registers_per_core_limit: 65536 registers_per_block_limit: 65536 }
-platform_name: "CUDA"
-device_description_str: "NVIDIA A100-SXM4-40GB"
-"""
-KERNEL = re.compile(r" = (\(.*?\)|\S+) (?:fusion|copy|custom-call|sort)\(")
-SHAPE = re.compile(r"[a-z]+(\d*)\[([\d,]*)\]")
-LANES = 16  # of the batch
+from jaxroute._core import driving
+from jaxroute._routing import batches, devices, jobs
+from jaxroute._routing.lanes import Lane
 
 
-@cache
-def a100() -> Any:
-    packages = Path(site.getsitepackages()[0])
-    plugin = packages / "jax_plugins/xla_cuda12/xla_cuda_plugin.so"
-    if not plugin.exists():
-        raise SystemExit(f"Run: pip install jax-cuda12-pjrt=={jax.__version__} nvidia-cuda-nvcc-cu12")
-    os.environ["XLA_FLAGS"] = f"--xla_gpu_autotune_level=0 --xla_gpu_cuda_data_dir={packages}/nvidia/cuda_nvcc"
-    jax.config.update("jax_platforms", "cpu")
-    xla_bridge.register_plugin("cuda", library_path=str(plugin))
-    xla_bridge._plugins_registered = True
-    return topologies.get_topology_desc(platform="cuda", target_config=A100, topology="1x1x1").devices[0]
+class Case(NamedTuple):
+    title: str
+    program: Callable[[], jaxroute.Program]
+    options: dict[str, Any]  # of the routing on one CPU core, whose beats are the yardstick
+    lanes: dict[str, Any]  # and what the accelerator is given besides
+    paths: int  # of each lane, over which the trips are counted
 
 
-class Loop(NamedTuple):
-    """One turn of a loop of unknown length, or a branch. Counted loops inside it are multiplied out."""
-
-    kernels: list[str]  # the line of each launch
-    inner: list["Loop"]  # each of which makes the host wait
-
-    def all_loops(self) -> Iterator["Loop"]:
-        for loop in self.inner:
-            yield loop
-            yield from loop.all_loops()
-
-
-def compile_for_gpu(function: Any, *arguments: Any) -> Loop:
-    sharding = jax.sharding.SingleDeviceSharding(a100())
-    shapes = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding), arguments)
-    text = function.trace(*shapes).lower().compile().as_text()
-    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)^\}", text, re.M | re.S))
-
-    def read(*names: str) -> Loop:
-        loop = Loop([], [])
-        for line in (line for name in names for line in bodies[name].splitlines()):
-            if " while(" in line:
-                body, condition = (re.findall(rf"{part}=%([\w.-]+)", line)[0] for part in ("body", "condition"))
-                if trips := re.search(r'known_trip_count":\{"n":"(\d+)', line):
-                    loop.kernels.extend(read(body).kernels * int(trips[1]))
-                    loop.inner.extend(read(body).inner * int(trips[1]))
-                else:
-                    loop.inner.append(read(body, condition))
-            elif " conditional(" in line:
-                loop.inner.append(
-                    read(*re.findall(r"%([\w.-]+)", line.split("_computation", 1)[1].split("metadata")[0]))
-                )
-            elif " call(" in line:
-                for mine, theirs in zip(loop, read(re.findall(r"to_apply=%([\w.-]+)", line)[0]), strict=True):
-                    mine.extend(theirs)
-            elif KERNEL.search(line):
-                loop.kernels.append(line)
-        return loop
-
-    return read(re.findall(r"^ENTRY %(\S+)", text, re.M)[0])
+CASES = {
+    "pairs": Case(
+        "A million random pairs on 512² qubits",
+        lambda: jaxroute.random_program(512**2, 10**6),
+        {"search": "lines"},
+        {"stages": 8},
+        paths=500,
+    ),
+    "local": Case(
+        "A million local pairs on 512² qubits",
+        lambda: local_program(512, 10**6),
+        {"search": "lines"},
+        {"stages": 1},
+        paths=4000,
+    ),
+    "pauli": Case(
+        "131,072 Pauli rotations on 16 qubits", lambda: pauli_program(16, 1 << 17), {}, {"stages": 1024}, paths=8
+    ),
+}
+HEADER = (
+    *("Program", "Lanes", "Wave", "Launches an instruction", "Waits an instruction", "kB written an instruction"),
+    *("MiB on the device", "Beats", "Beats whole, with no waves"),
+)
 
 
-def written(kernel: str) -> list[tuple[int, int]]:
-    """The elements and the bytes of each result of a kernel that does not work in place."""
-    if re.match(r"\s*(ROOT )?%\S*(scatter|update_slice)", kernel):
-        return []
-    shapes = SHAPE.findall(KERNEL.findall(kernel)[0])
-    sizes = [(int(np.prod([int(n) for n in dims.split(",") if n])), int(bits or 8) // 8) for bits, dims in shapes]
-    return [(elements, elements * width) for elements, width in sizes]
+class Gathered(Exception):
+    """Carries the lanes of the first batch."""
 
 
-def prepared(size: int, parallel: bool, instructions: int = 4000) -> tuple[Any, Any]:
-    options = resolve_options({"preset": "paper", "search": "lines", "wave": ACCELERATOR_WAVE})
-    placed = place_program(jaxroute.random_program(size * size, instructions), options)
-    problem, _ = build_problem(placed, options, True, parallel)
-    return problem, first_state(np, problem, empty_log(np, *log_sizes(problem)))
+def first_batch(program: jaxroute.Program, options: dict[str, Any]) -> list[Lane[Any]]:
+    """The lanes that `route` would send to an A100."""
+
+    def gather(lanes: list[Lane[Any]], *_: Any) -> None:
+        raise Gathered(lanes)
+
+    with (
+        mock.patch.object(devices, "is_accelerator", lambda device: True),
+        mock.patch.object(jobs, "lane_memory", lambda devices: batches.USABLE_SHARE * A100_BYTES),
+        mock.patch.object(jobs, "drive", gather),
+        mock.patch("jaxroute._routing.projection.drive", gather),
+    ):
+        try:
+            jaxroute.route(program, device="cpu", **options)
+        except Gathered as gathered:
+            return gathered.args[0]
+    raise SystemExit("The program was routed without a batch.")
 
 
-def committed_a_wave(size: int) -> float:
-    """Counted on a CPU, whose waves are the same."""
-    problem, state = jax.device_put(prepared(size, False))
-    while not state.done:
-        state = advance_chunk(problem, state, np.int32(1 << 14))
-    return int(state.routed) / int(state.waves)
+def row(case: Case, loops: int, routes: bool) -> tuple[object, ...]:
+    program = case.program()
+    options = {"preset": "paper", **case.options}
+    lanes = first_batch(program, options | case.lanes)
+    wave = lanes[0].problem.sizes.wave
+
+    def advance(problems: Any, states: Any) -> Any:
+        return batches.advance_batch(lanes[0].log_sizes, np.int32(case.paths), problems, states)
+
+    with devices.kernel_numbers():
+        slots = [(lane.problem, driving.start(lane.problem)) for lane in lanes]
+        found = count(advance, *jax.tree.map(lambda *arrays: np.array(arrays), *slots))
+    # A batch lasts as long as its longest lane.
+    lengths = [len(lane.placed.tasks) for lane in lanes]
+    routed = int(found.result[1].routed.sum()) * np.mean(lengths) / max(lengths)
+    for place, own in sorted(found.by_loop.items(), key=lambda item: -item[1].launches)[:loops]:
+        print(f"{place}: {own.launches / routed:.3f} launches and {own.waits / routed:.4f} waits an instruction")
+
+    beats = ["not run"] * 2
+    if routes:  # the CPU's forms give the same schedule
+        beats = [f"{beats_of(program, options | more):,}" for more in (case.lanes | {"wave": wave}, {})]
+    launches, waits, written = (total / routed for total in found.counts)
+    costs = f"{launches:.2f}", f"{waits:.3f}", f"{written / 1e3:,.0f}", f"{found.memory / 2**20:,.0f}"
+    return case.title, f"{len(lanes):,}", wave, *costs, *beats
 
 
-def wave_row(size: int) -> tuple[object, ...]:
-    outer = compile_for_gpu(advance_chunk, *prepared(size, True), np.int32(0)).inner[0]
-    wave, committed = outer.inner[0], committed_a_wave(size)
-    megabytes = sum(size for kernel in wave.kernels for _, size in written(kernel)) / 1e6
-    counts = len(wave.kernels), 1 + len(wave.inner), f"{megabytes:.0f}"
-    return size, *counts, f"{committed:.1f}", f"{len(wave.kernels) / committed:.1f}"
-
-
-def log_copies(size: int) -> int:
-    """Kernels in any loop of a batch that write an array as large as its log, other than in place."""
-    problem, state = prepared(size, True)
-    steps = len(state.log.cells) + 8  # a size that nothing else has
-
-    def route_lane(problem: Any, state: Any) -> Any:
-        return advance(problem, replace(state, log=empty_log(jax.numpy, 1 << 14, steps)), np.int32(1 << 14))
-
-    lanes = jax.tree.map(lambda array: np.broadcast_to(array, (LANES, *array.shape)), (problem, state))
-    loops = compile_for_gpu(compiled()(jax.vmap(route_lane)), *lanes).all_loops()
-    return sum(count == LANES * steps for loop in loops for kernel in loop.kernels for count, _ in written(kernel))
+def beats_of(program: jaxroute.Program, options: dict[str, Any]) -> int:
+    return int(jaxroute.evaluate(program, device="cpu", **options).beats.item())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[128, 512], help="plane sizes")
+    parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--loops", type=int, default=0, metavar="N", help="print the N loops that launch the most")
+    parser.add_argument("--no-beats", action="store_true", help="do not route the whole programs, which takes minutes")
     arguments = parser.parse_args()
     a100()
-    header = "Plane size", "Launches a wave", "Waits a wave", "MB written a wave", "Committed a wave"
-    rows = (wave_row(size) for size in arguments.sizes)
-    print_table(f"Waves of {ACCELERATOR_WAVE}, with the line search", (*header, "Launches an instruction"), rows)
-    copies = log_copies(arguments.sizes[0])
-    print(f"Copies of a whole log in the loops of a batch of {LANES}: {copies}")
+    rows = (row(CASES[name], arguments.loops, not arguments.no_beats) for name in arguments.only)
+    print_table("Compiled for an A100", HEADER, rows)
 
 
 if __name__ == "__main__":

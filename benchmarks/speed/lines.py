@@ -9,10 +9,10 @@ import numpy as np
 from benchmarks.report import print_table, timed
 from benchmarks.speed.measure import Measured, baseline, measure, workload
 from jaxroute import Layout
-from jaxroute._core.problem import build_problem
 from jaxroute._model.options import resolve_options
 from jaxroute._preparation.paths import to_schedule
-from jaxroute._routing.devices import on_accelerator, routing_on
+from jaxroute._preparation.problem import build_problem
+from jaxroute._routing.devices import current_forms, routing_on
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.projection import lookahead_projection
 
@@ -58,7 +58,7 @@ def phase_table() -> None:
         placed, placing = timed(lambda: place_program(program, options))
         with routing_on(options, placed):
             paths, routing = timed(lambda: lookahead_projection(placed, options, lambda done, total: None))
-            _, tables = timed(lambda: build_problem(placed, options, True, on_accelerator()))
+            _, tables = timed(lambda: build_problem(placed, options, True, current_forms()))
         _, converting = timed(lambda: to_schedule(placed, paths))
         phases = placing + tables, routing - tables, converting
         return size, *(f"{1e6 * seconds / len(program):.1f}" for seconds in phases)

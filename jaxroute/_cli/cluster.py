@@ -25,7 +25,7 @@ def workers_of(scheduler: str | None) -> AbstractContextManager[Any]:
 def dask_client(address: str) -> Iterator[Any]:
     """Connected to a scheduler that is running already."""
     distributed = import_extra("distributed", "cluster")
-    with _without_logs("distributed", "tornado.application", "asyncio"):
+    with _without_logs():
         try:
             client = distributed.Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -40,13 +40,11 @@ def dask_client(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def _without_logs(*names: str) -> Iterator[None]:
+def _without_logs() -> Iterator[None]:
     """Dask logs a lost connection with a traceback. It also raises an error, which the command reports in a line."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
     try:
         yield
     finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+        logging.disable(before)

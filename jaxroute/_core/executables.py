@@ -15,6 +15,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -98,6 +99,28 @@ def _user_cache() -> Path | None:
     return None
 
 
+# Tracing holds Python, so kernels are traced one at a time, and the first reaches XLA's compiler as soon as it can.
+_TRACING = threading.RLock()
+
+_traced: ContextVar[threading.Event | None] = ContextVar("traced", default=None)
+
+
+@contextmanager
+def telling_when_traced(event: threading.Event) -> Iterator[None]:
+    """Set the event once a kernel of this block is traced or loaded. XLA then leaves Python to other threads."""
+    token = _traced.set(event)
+    try:
+        yield
+    finally:
+        _traced.reset(token)
+        event.set()
+
+
+def _free_python() -> None:
+    if event := _traced.get():
+        event.set()
+
+
 class Kernel:
     """A jitted function that is called through one executable for each signature of its arguments."""
 
@@ -112,7 +135,9 @@ class Kernel:
         self._locks: defaultdict[Any, threading.Lock] = defaultdict(threading.Lock)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compile(*arguments)(*self._dynamic(arguments))
+        executable = self.compile(*arguments)
+        _free_python()
+        return executable(*self._dynamic(arguments))
 
     def compile(self, *arguments: Any) -> Any:
         """The executable for arguments like these. A thread that comes second waits for the first."""
@@ -138,21 +163,27 @@ class Kernel:
         home = store
         # A user's function is known by its address alone, which another process may give to another function.
         if home is None or " at 0x" in repr(signature):
-            return self._jitted.lower(*arguments).compile()
+            return self._lowered(arguments).compile()
         index = self._name("index", _source_code(), self._jitted.__module__, signature)
         with suppress(Exception):
             return _unpacked(home.read(home.read(index)))
-        lowered = self._jitted.lower(*arguments)
+        lowered = self._lowered(arguments)
         name = self._name("kernel", signature, lowered.as_text(), lowered.out_tree, self._options)
         try:
             executable = _unpacked(home.read(name))
         except Exception:
             with without_jax_cache():  # what comes out of that loses its machine code when it is saved again
                 executable = lowered.compile()
-            with suppress(ValueError, NotImplementedError):  # not every backend can save one
+            with suppress(Exception):  # not every backend can save one, and a user's function may not be pickled
                 home.write(name, _packed(executable))
         home.write(index, name)
         return executable
+
+    def _lowered(self, arguments: tuple[Any, ...]) -> Any:
+        with _TRACING:
+            lowered = self._jitted.lower(*arguments)
+        _free_python()
+        return lowered
 
     def _name(self, suffix: str, *key: Any) -> str:
         digest = hashlib.sha256(repr((_surroundings(), key)).encode()).hexdigest()

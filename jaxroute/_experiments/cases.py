@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from jaxroute._model.bound import Bound
 from jaxroute._model.calls import real_number
 from jaxroute._model.layout import Layout
 from jaxroute._model.options import Options
 from jaxroute._model.schedule import Schedule
+from jaxroute._model.stages import StagedSchedule
+from jaxroute._routing.metrics import Metrics
 
 Objective = Callable[[Schedule], Any]
 
@@ -26,29 +27,32 @@ class Figures(NamedTuple):
     cells: int
     factories: int
     cultivators: int
+    congestion_bound: int | None = None  # None in a saved row from before there was one
     objective: float | None = None  # the value of a user's own
 
     @classmethod
-    def of(cls, schedule: Schedule) -> "Figures":
+    def of(cls, routed: Schedule | StagedSchedule | Metrics) -> "Figures":
+        if isinstance(routed, StagedSchedule):
+            instructions = routed.instructions
+            limited_by = routed.limited_by
+        else:
+            instructions = len(routed.program)
+            limited_by = routed.bound.limited_by(int(routed.beats))
         return cls(
-            instructions=len(schedule.program),
-            qubits=int(schedule.program.num_qubits),
-            beats=int(schedule.beats),
-            throughput=schedule.throughput,
-            active_volume=int(schedule.active_volume),
-            **plane_figures(schedule.layout, schedule.bound, int(schedule.beats)),
+            instructions=instructions,
+            qubits=len(routed.placement),
+            beats=int(routed.beats),
+            throughput=routed.throughput,
+            lower_bound=int(routed.lower_bound),
+            congestion_bound=int(routed.congestion_bound),
+            active_volume=int(routed.active_volume),
+            limited_by=limited_by or "",
+            **plane_figures(routed.layout),
         )
 
 
-def plane_figures(layout: Layout, bound: Bound, beats: int) -> dict[str, Any]:
-    """The figures that need no paths."""
-    return {
-        "lower_bound": int(bound.beats),
-        "limited_by": bound.limited_by(beats) or "",
-        "cells": layout.live_cells,
-        "factories": len(layout.factories),
-        "cultivators": len(layout.cultivators),
-    }
+def plane_figures(layout: Layout) -> dict[str, Any]:
+    return {"cells": layout.live_cells, "factories": len(layout.factories), "cultivators": len(layout.cultivators)}
 
 
 Outcome = Figures | str
@@ -56,11 +60,11 @@ Outcome = Figures | str
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    source: Any  # anything that `read_program` takes
+    source: Any  # anything that `route` takes
     options: Options
     objective: Objective | None = None
 
-    def outcome(self, schedule: Schedule) -> Figures:
+    def outcome(self, schedule: Any) -> Figures:
         figures = Figures.of(schedule)
         if self.objective is None:
             return figures

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from jaxroute._api import program_of, settled
+from jaxroute._api import settled
 from jaxroute._circuits.source import Source
 from jaxroute._experiments import MEMORY_MIB, check_memory
 from jaxroute._experiments.batch import make_runner, run_keyed
@@ -19,9 +19,11 @@ from jaxroute._experiments.settings import Setting, check_settings, combinations
 from jaxroute._formats.config import read_grid
 from jaxroute._model.calls import checked_progress, public
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.options import without_negations
+from jaxroute._model.options import Options, without_negations
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress
+from jaxroute._stages.outline import outline_of
+from jaxroute._stages.plan import plan_stages
 
 Cell = tuple[int, int]  # a program's row and a setting's column
 
@@ -30,6 +32,7 @@ Cell = tuple[int, int]  # a program's row and a setting's column
 class Evaluation:
     """Each array has the shape (programs, settings), and holds what `route` gives for that case alone.
 
+    A count is an int64. If one is too large for that, as an algorithm's may be, its array holds Python integers.
     The physical qubits and the run time are those of `estimate_resources`. They leave out the factories' own qubits
     and errors, which `estimate` counts.
 
@@ -37,6 +40,7 @@ class Evaluation:
         beats: The length of the schedule.
         throughput: Instructions that take voxels, for each beat.
         lower_bound: No schedule of the case has fewer beats.
+        congestion_bound: No schedule of the case with the same placement has fewer beats.
         active_volume: In voxels.
         limited_by: "qubit", "factories", "readouts" or "congestion", and "" for zero beats.
         cells: Those of the layout that are not dead.
@@ -58,6 +62,7 @@ class Evaluation:
     run_time: np.ndarray
     programs: list[str]
     settings: list[dict[str, Any]]
+    congestion_bound: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.int64))
 
 
 @public
@@ -73,10 +78,10 @@ def evaluate(
     distributed: bool = False,
     **options: Any,
 ) -> Evaluation:
-    """Route every program under every setting, on all local devices, and keep only the figures.
+    """Route every program under every setting, on all cores or accelerators, and keep only the figures.
 
     Args:
-        programs: Anything that `read_program` takes, a folder of such files, or a list of these.
+        programs: Anything that `route` takes, a folder of such files, or a list of these.
         weights: One weight function or several: a list, an (n, 32) array of costs, or `CustomWeights` whose
             parameters are stacked along their first axis. They vary fastest among the settings.
         grid: A list of values for each of some options. Every combination is run, the last option varying fastest.
@@ -116,9 +121,12 @@ def evaluate(
     resources = list(map(Setting.resources, settings * len(sources), figures))
 
     def table(records: list[Any], name: str, kind: type) -> np.ndarray:
-        return np.array([getattr(record, name) for record in records], kind).reshape(len(sources), len(settings))
+        values = [getattr(record, name) for record in records]
+        if kind is np.int64 and max(values, default=0) > np.iinfo(np.int64).max:
+            kind = object
+        return np.array(values, kind).reshape(len(sources), len(settings))
 
-    counts = ("beats", "lower_bound", "active_volume", "cells", "factories")
+    counts = ("beats", "lower_bound", "congestion_bound", "active_volume", "cells", "factories")
     return Evaluation(
         **{name: table(figures, name, np.int64) for name in counts},
         throughput=table(figures, "throughput", float),
@@ -191,7 +199,17 @@ def _fingerprinted(cases: Iterable[tuple[Cell, Case | str]]) -> Iterator[tuple[C
     programs: dict[int, str] = {}
     for cell, case in cases:
         if not isinstance(case, str) and cell[0] not in programs:
-            # A QuantumCircuit has no fingerprint until it is lowered.
-            known = isinstance(case.source, Program | Source)
-            programs[cell[0]] = source_fingerprint(case.source if known else program_of(case.source, case.options))
+            programs[cell[0]] = _content(case.source, case.options)
         yield cell, case, "" if isinstance(case, str) else digest(programs[cell[0]], options_fingerprint(case.options))
+
+
+def _content(source: Any, options: Options) -> str:
+    """The fingerprint of a source. A toolkit's circuit has none until it is lowered."""
+    if isinstance(source, Program | Source):
+        return source_fingerprint(source)
+    try:
+        staged = plan_stages(outline_of(source, options), options).lowered(options)
+    except JaxrouteError as refusal:
+        return str(refusal)
+    programs = (program for stage in staged.stages for program in stage.programs)
+    return digest(repr(staged.order), *map(source_fingerprint, programs))

@@ -5,15 +5,16 @@ reading, so an edit during a run cannot mix them up.
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from jaxroute._circuits.source import CIRCUIT_SUFFIXES, Source, is_circuit_file, read_source
+from jaxroute._circuits.source import CIRCUIT_SUFFIXES, is_circuit, is_circuit_file, read_source
 from jaxroute._formats.files import label
 from jaxroute._formats.plane import read_layout, read_placement
 from jaxroute._formats.program import read_instructions
+from jaxroute._model.algorithm import Algorithm
 from jaxroute._model.errors import JaxrouteError, shorten
 from jaxroute._model.options import KEYWORDS, Options
 from jaxroute._model.program import Program
@@ -25,7 +26,7 @@ def listed(name: str, given: Any) -> list[Any]:
     """One thing, or several, as a list."""
     if isinstance(given, Mapping | set | frozenset | bytes):
         raise JaxrouteError(f"{name} is {shorten(given)}. Give a list.")
-    alone = isinstance(given, str | Program | Source) or hasattr(given, "qubits") or callable(given)
+    alone = isinstance(given, str | Program) or is_circuit(given) or callable(given)
     return list(given) if isinstance(given, Iterable) and not alone else [given]
 
 
@@ -56,13 +57,24 @@ def name_of(source: Any) -> str:
 
 
 def read_or_reason(source: Any) -> Any:
-    """A file as a program or as a circuit's `Source`, or else the reason why it is refused. Others stay as they are."""
-    if not isinstance(source, str | os.PathLike):
-        return source
+    """A file as a program or as a circuit's `Source`, or else the reason why it is refused. So too in algorithms."""
     try:
-        return read_source(source) if is_circuit_file(source) else read_instructions(source)
+        return _read(source, {})
     except JaxrouteError as error:
         return str(error)
+
+
+def _read(source: Any, known: dict[Hashable, Any]) -> Any:
+    """A part that stands several times in an algorithm is read once, and stays one object."""
+    key = os.fspath(source) if isinstance(source, str | os.PathLike) else id(source)
+    if key not in known:
+        if isinstance(source, Algorithm):
+            known[key] = Algorithm([(_read(part, known), count) for part, count in source.parts], source.name)
+        elif isinstance(source, str | os.PathLike):
+            known[key] = read_source(source) if is_circuit_file(source) else read_instructions(source)
+        else:
+            known[key] = source
+    return known[key]
 
 
 class Planes:

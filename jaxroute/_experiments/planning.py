@@ -7,7 +7,8 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from jaxroute._api import candidate_programs, read_program
+from jaxroute._api import candidate_programs, is_algorithm, lower_and_route, read_program, route_lowered
+from jaxroute._circuits.limits import TooLong
 from jaxroute._circuits.source import Source
 from jaxroute._experiments.cases import Case
 from jaxroute._model.errors import JaxrouteError
@@ -16,13 +17,13 @@ from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress
 from jaxroute._model.threads import Threads, finished
 from jaxroute._model.weights import WEIGHT_KINDS, TableWeights, Weights
-from jaxroute._preparation.placed import PlacedProgram
+from jaxroute._preparation.placed import PlacedProgram, Room
 from jaxroute._routing import router
 from jaxroute._routing.devices import kernel_numbers
-from jaxroute._routing.jobs import Job, OtherJob, calls_users_code, suits_a_batch
-from jaxroute._routing.lowerings import route_best
+from jaxroute._routing.jobs import SHORTEST_LANE, Job, OtherJob, calls_users_code, suits_a_batch
 from jaxroute._routing.projection import relative_costs
 from jaxroute._routing.trials import optimizes
+from jaxroute._stages.route import stage_count
 
 KEPT = 16  # programs and problems of one source
 LOWERING_OPTIONS = [name for name in inspect.signature(read_program).parameters if name in OPTION_NAMES]
@@ -62,11 +63,15 @@ class Planner:
         self._sources = sources
         self._memory: dict[Hashable, dict[Hashable, tuple[Case, Any]]] = {}  # a case is held to keep its ids its own
 
-    def programs(self, case: Case) -> list[Program]:
-        """One, or the lowerings among which `auto` is to choose."""
+    def _programs(self, case: Case) -> list[Program]:
+        """One, or the lowerings among which `auto` is to choose. An algorithm has none, nor has a very long circuit."""
+        if is_algorithm(case.source, case.options):
+            return []
         if isinstance(case.source, Program):
             return [case.source]
-        return self._once(case, "programs", LOWERING_OPTIONS, lambda: candidate_programs(case.source, case.options))
+        is_drawn = case.options.synthesis != "unitary"
+        names = [name for name in LOWERING_OPTIONS if name != "seed" or is_drawn]
+        return self._once(case, "programs", names, lambda: _written_out(case))
 
     def plan(self, case: Case, threads: Threads) -> Plan:
         """Placements are optimised on one of the threads. A case that is refused gets a job that says why."""
@@ -77,9 +82,14 @@ class Planner:
 
     def _plan(self, case: Case, threads: Threads) -> Plan:
         options = case.options
-        programs = self.programs(case)
-        if len(programs) > 1:
-            return Plan(OtherJob(partial(route_best, programs, options), calls_users_code(options)), finished(list))
+        programs = self._programs(case)
+        # Stages use all the cores themselves.
+        if not programs:
+            return Plan(OtherJob(partial(lower_and_route, case.source, options), stays_here=True), finished(list))
+        is_cut = stage_count(programs[0], options) > 1
+        if is_cut or len(programs) > 1:
+            route = partial(route_lowered, programs, options, wants_paths=case.objective is not None)
+            return Plan(OtherJob(route, stays_here=is_cut or calls_users_code(options)), finished(list))
         job = Job(programs[0], options)
         if not suits_a_batch(options):
             return Plan(job, finished(list))
@@ -124,8 +134,15 @@ def _entry(memory: dict[Any, Made], key: Hashable, make: Callable[[], Made], mos
     return memory[key]
 
 
+def _written_out(case: Case) -> list[Program]:
+    try:
+        return candidate_programs(case.source, case.options)
+    except TooLong:
+        return []
+
+
 def _placements(job: Job, threads: Threads) -> Future[list[PlacedProgram]]:
-    placed = router.prepare(job.program, job.options)
+    placed = router.prepare(job.program, job.options, Room(SHORTEST_LANE))
     if optimizes(job.options):
         return threads.submit(router.all_placements, placed, job.options)
     return finished(list, [placed])

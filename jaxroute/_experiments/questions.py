@@ -40,7 +40,7 @@ class Question:
         self._fingerprint = digest(
             "function" if callable(objective) else objective,
             repr({name: (space.start[name], *map(float, ends)) for name, ends in space.ranges.items()}),
-            options_fingerprint(space.options),
+            options_fingerprint(released.in_one_stage(space.options, programs)),
             *map(self.costs_at, space.spread(PROBES)),
             *code,
             *sorted(map(source_fingerprint, programs)),

@@ -6,8 +6,8 @@ settling, trees, waves, the default search and the method edpc have changed sinc
 
 import hashlib
 import os
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from jaxroute._experiments.cases import Figures, plane_figures
 from jaxroute._experiments.fingerprints import DEFAULTS, array_fingerprint, digest, own_functions
 from jaxroute._experiments.space import Space
 from jaxroute._model.bound import lower_bound
+from jaxroute._model.congestion import congestion_bound
 from jaxroute._model.instructions import PRODUCT
 from jaxroute._model.layout import Layout
 from jaxroute._model.options import Options
@@ -23,6 +24,8 @@ from jaxroute._model.program import Program
 from jaxroute._model.weights import WEIGHT_KINDS
 from jaxroute._preparation.costs import level_costs
 from jaxroute._routing.inputs import place_program
+from jaxroute._routing.trials import optimizes
+from jaxroute._stages.route import stage_count
 
 VERSION = "0.1.0"
 OPTIONS = (  # in the order of its fingerprints
@@ -35,7 +38,8 @@ OPTIONS = (  # in the order of its fingerprints
 def routes_as_before(program: Program, options: Options) -> bool:
     later = (field.name for field in fields(Options) if field.name not in OPTIONS)
     return (
-        all(getattr(options, name) == getattr(DEFAULTS, name) for name in later)
+        options.penalty is None
+        and all(getattr(options, name) == getattr(DEFAULTS, name) for name in later)
         and type(options.weights) in WEIGHT_KINDS.values()  # it knew a user's function too poorly to be trusted
         and not own_functions(options)
         and options.method != "edpc"
@@ -84,6 +88,17 @@ def content(value: Any) -> str:
 
 
 def completed(saved: dict[str, Any], program: Program, options: Options) -> Figures:
-    """The figures of a row, with those that it has no columns for. The bound is today's."""
-    layout = place_program(program, options).layout
-    return Figures(**saved | plane_figures(layout, lower_bound(program, layout, options.timing), saved["beats"]))
+    """The figures of a row, with those that it has no columns for. The bounds are today's."""
+    placed = place_program(program, options)
+    bound = lower_bound(program, placed.layout, options.timing, placed.commute)
+    known = {"lower_bound": int(bound.beats), "limited_by": bound.limited_by(saved["beats"]) or ""}
+    if not optimizes(options):  # or only routing would tell the placement
+        known["congestion_bound"] = congestion_bound(program, placed.layout, placed.placement, placed.commute)
+    return Figures(**saved | known | plane_figures(placed.layout))
+
+
+def in_one_stage(options: Options, programs: Iterable[Program]) -> Options:
+    """The options as they were named before there were stages, if they cut none of these programs."""
+    if options.stages == "auto" and all(stage_count(program, options) == 1 for program in programs):
+        return replace(options, stages=1)
+    return options

@@ -1,4 +1,4 @@
-"""What `tune` searches: the numbers in a weight function, and the priority of the critical path."""
+"""What `tune` searches: the numbers in the weights, the priority and the penalty, and `critical_path`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -10,10 +10,12 @@ import numpy as np
 from jaxroute._model.calls import as_tuple, real_number
 from jaxroute._model.errors import JaxrouteError, shorten, suggest
 from jaxroute._model.options import Options
+from jaxroute._model.policy import CustomPenalty, CustomPriority
 from jaxroute._model.weights import CustomWeights, ExponentialWeights, PolynomialWeights, TableWeights, Weights
 from jaxroute._routing.router import method_of
 
-PRIORITY = "critical_path"
+CRITICAL_PATH = "critical_path"
+UNSET_PENALTY = 0, 4  # the range of a penalty's parameter that starts at 0, since a penalty is never negative
 SPREAD = 4  # a number with no known range is searched from a quarter of its value to four times it
 MAX_NUMBERS = 256
 KNOWN_RANGES: dict[type, dict[str, tuple[float, float]]] = {
@@ -38,11 +40,13 @@ class Space:
     options: Options
     start: Point
     ranges: dict[str, Range]
-    weights_at: Callable[[Point], Weights]
+    makers: dict[str, Callable[[Point], Any]]  # for each option that is searched, its value at a point
 
     def options_at(self, point: Point) -> Options:
-        priority = point.get(PRIORITY, self.options.critical_path)
-        return replace(self.options, weights=self.weights_at(point), critical_path=priority)
+        return replace(self.options, **self.values_at(point))
+
+    def values_at(self, point: Point) -> dict[str, Any]:
+        return {option: make(point) for option, make in self.makers.items()}
 
     def spread(self, count: int) -> list[Point]:
         """Points that cover each range evenly. They are the same on every call."""
@@ -57,19 +61,32 @@ def make_space(options: Options, given: Mapping[str, Any]) -> Space:
     """Around `options`. The ranges `given` replace the usual ones: by name, or by the start of some names."""
     start, weights_at = _numbers(options.weights)
     usual = dict(KNOWN_RANGES.get(type(options.weights), {}))
-    if method_of(options).looks_ahead and options.select is None:
-        start[PRIORITY], usual[PRIORITY] = float(options.critical_path), (0, 1)
+    makers: dict[str, Callable[[Point], Any]] = {
+        CRITICAL_PATH: lambda point: point.get(CRITICAL_PATH, options.critical_path),
+        "weights": weights_at,
+    }
+    if method_of(options).looks_ahead and options.select is None and options.priority is None:
+        start[CRITICAL_PATH] = float(options.critical_path)
+        usual[CRITICAL_PATH] = 0, 1
+    for option in ("priority", "penalty"):
+        if isinstance(policy := getattr(options, option), CustomPriority | CustomPenalty):
+            numbers, makers[option] = _parameters(policy, option)
+            if twice := sorted(numbers.keys() & start.keys()):
+                raise _named_twice(twice[0])
+            start |= numbers
+            if option == "penalty":
+                usual |= {name: UNSET_PENALTY for name, value in numbers.items() if not value}
     if not start:
         raise JaxrouteError(
-            f"there is nothing to tune: the weights have no parameters, and {options.method} has no priorities here. "
-            "Give CustomWeights(function, parameters)."
+            "there is nothing to tune: the weights have no parameters, and neither has the order of routing. "
+            "Give CustomWeights, CustomPriority or CustomPenalty(function, parameters)."
         )
     if not isinstance(given, Mapping):
         raise JaxrouteError(f"ranges is {shorten(given)}. Give a dictionary such as {{'base': (1.2, 2)}}.")
     ranges = {name: _around(value, usual.get(name)) for name, value in start.items()}
     for stem in sorted(given, key=lambda stem: len(str(stem))):  # the range of a part overrides that of the whole
         ranges |= {name: _checked(name, given[stem], start) for name in _names_under(stem, start)}
-    return Space(options, start, ranges, weights_at)
+    return Space(options, start, ranges, makers)
 
 
 def _around(value: float, usual: tuple[float, float] | None) -> Range:
@@ -102,35 +119,51 @@ def _checked(name: str, ends: Any, start: Point) -> Range:
 def _numbers(weights: Weights) -> tuple[Point, Callable[[Point], Weights]]:
     """The numbers of a weight function by name, and how to make the function with others."""
     if isinstance(weights, CustomWeights):
-        start, rebuild = _flatten(weights.parameters)
-        return start, lambda point: replace(weights, parameters=rebuild(point))
+        return _parameters(weights, "weights")
     if isinstance(weights, ExponentialWeights | PolynomialWeights | TableWeights):
         start, rebuild = _flatten(asdict(weights))
         return start, lambda point: type(weights)(**rebuild(point))
     return {}, lambda point: weights
 
 
-def _flatten(parameters: Any) -> tuple[Point, Callable[[Point], Any]]:
-    """Names are paths in the pytree, such as `floor` or `layers.0.2`. Leaves that are no numbers stay as they are."""
+def _parameters(custom: Any, option: str) -> tuple[Point, Callable[[Point], Any]]:
+    """`_numbers`, for a function with `parameters`."""
+    start, rebuild = _flatten(custom.parameters, option)
+    return start, lambda point: replace(custom, parameters=rebuild(point))
+
+
+def _flatten(parameters: Any, option: str = "weights") -> tuple[Point, Callable[[Point], Any]]:
+    """Names are paths in the pytree, such as `floor` or `layers.0.2`. Leaves that are no numbers stay as they are.
+
+    The names of a priority's or a penalty's parameters begin with that word, as in `priority.chain`.
+    """
     paths, structure = jax.tree.flatten_with_path(parameters)
+    prefix = [] if option == "weights" else [option]
     start: Point = {}
     names: list[list[str]] = []  # of each leaf
     for path, leaf in paths:
-        values, stem = np.asarray(leaf), jax.tree_util.keystr(path, simple=True, separator=".") or "parameter"
-        if values.dtype.kind in "iuf" and len(start) + values.size > MAX_NUMBERS:
-            raise JaxrouteError(f"the weights have over {MAX_NUMBERS} parameters. Move some into the function.")
-        indices = list(np.ndindex(values.shape)) if values.dtype.kind in "iuf" else []
+        values = np.asarray(leaf)
+        is_numeric = values.dtype.kind in "iuf"
+        if is_numeric and len(start) + values.size > MAX_NUMBERS:
+            raise JaxrouteError(f"{option} has over {MAX_NUMBERS} parameters. Move some into the function.")
+        keys = [jax.tree_util.keystr(path, simple=True, separator=".")] if path else []
+        stem = ".".join(prefix + keys) or "parameter"
+        indices = list(np.ndindex(values.shape)) if is_numeric else []
         names.append([".".join((stem, *map(str, index))) for index in indices])
         for name, index in zip(names[-1], indices, strict=True):
-            if name in start or name == PRIORITY:
-                raise JaxrouteError(f"two parameters of the search are called {name}. Rename that of the weights.")
-            start[name] = real_number(f"the weights' parameter {name}", values[index], -1e30, 1e30)
+            if name in start or name == CRITICAL_PATH:
+                raise _named_twice(name)
+            start[name] = real_number(f"the parameter {name}", values[index], -1e30, 1e30)
 
     def rebuild(point: Point) -> Any:
         leaves = (_like(leaf, [point[name] for name in own]) for (_, leaf), own in zip(paths, names, strict=True))
         return jax.tree.unflatten(structure, leaves)
 
     return start, rebuild
+
+
+def _named_twice(name: str) -> JaxrouteError:
+    return JaxrouteError(f"two parameters of the search are called {name}. Rename one of them.")
 
 
 def _like(leaf: Any, numbers: list[float]) -> Any:

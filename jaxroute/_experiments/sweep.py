@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 from jaxroute._experiments import released, table
 from jaxroute._experiments.batch import run_keyed
 from jaxroute._experiments.cases import Case, Figures, Outcome, Runner
-from jaxroute._experiments.fingerprints import digest, source_fingerprint
+from jaxroute._experiments.fingerprints import digest, options_fingerprint, source_fingerprint
 from jaxroute._experiments.inputs import KEYWORDS, read_or_reason
 from jaxroute._experiments.settings import Setting
 from jaxroute._experiments.table import COLUMNS, Row, Table
 from jaxroute._model.errors import JaxrouteError
+from jaxroute._model.options import Options
 from jaxroute._model.program import Program
+from jaxroute._stages.route import stage_count
 
 RELEASED_FIGURES = {"instructions", "qubits", "beats", "throughput", "active_volume"}  # the rest follow from these
 
@@ -119,6 +121,13 @@ class Sweep:
     def _saved_results(self, by_case: dict[str, Row], progress: Callable[[int, int], None]) -> Iterator[Result]:
         released_options = cache(lambda routing: released.options_fingerprint(self._setting(routing).named))
         released_file = cache(lambda file: released.content(self._files[file]))
+
+        def earlier_names(job: Job, program: Program, options: Options) -> Iterator[str]:
+            """The fingerprints that earlier releases gave the case, if they gave it the same figures."""
+            yield digest(source_fingerprint(program), options_fingerprint(released.in_one_stage(options, [program])))
+            if released.routes_as_before(program, options):
+                yield released.case_fingerprint(released_file(job.file), released_options(job.routing))
+
         # A pipe can be read only once, so it always runs.
         jobs = [job for job in self.missing if os.path.isfile(self._files[job.file])]
         for done, ((job, fingerprint), case) in enumerate(self._cases(jobs)):
@@ -126,15 +135,17 @@ class Sweep:
             if isinstance(case, str):
                 continue
             saved = table.saved_figures(by_case.get(fingerprint, {}))
+            if not saved and isinstance(case.source, Program):
+                with suppress(JaxrouteError):
+                    names = earlier_names(job, case.source, case.options)
+                    saved = next(filter(None, (table.saved_figures(by_case.get(name, {})) for name in names)), {})
             if saved.keys() == table.FIGURES.keys():
                 yield Result(job, fingerprint, Figures(**saved))
-            elif isinstance(case.source, Program):
-                if not saved and released.routes_as_before(case.source, case.options):
-                    name = released.case_fingerprint(released_file(job.file), released_options(job.routing))
-                    saved = table.saved_figures(by_case.get(name, {}))
-                if saved.keys() >= RELEASED_FIGURES:
-                    with suppress(JaxrouteError):
-                        yield Result(job, fingerprint, released.completed(saved, case.source, case.options))
+            elif saved.keys() >= RELEASED_FIGURES and _is_one_program(case):
+                with suppress(JaxrouteError):
+                    yield Result(job, fingerprint, released.completed(saved, case.source, case.options))
+            elif saved.keys() == table.FIGURES.keys() - {"congestion_bound"}:
+                yield Result(job, fingerprint, Figures(**saved))
 
     def _cases(self, jobs: Iterable[Job]) -> Iterator[tuple[tuple[Job, str], Case | str]]:
         """Each job with its fingerprint and its case, or with the reason why its file cannot be read."""
@@ -150,6 +161,16 @@ class Sweep:
 
     def _setting(self, routing: int) -> Setting:
         return self._settings[self._groups[routing][0]]
+
+
+def _is_one_program(case: Case) -> bool:
+    """Whether its bounds follow from its file without routing."""
+    if not isinstance(case.source, Program) or case.options.repeat is not None:
+        return False
+    try:
+        return stage_count(case.source, case.options) == 1
+    except JaxrouteError:
+        return False
 
 
 def _without_repeats(keyed: Iterable[tuple[Any, Any]]) -> list[Any]:

@@ -29,6 +29,7 @@ OPTION_COLUMNS = {name: "factories_asked" if name == "factories" else name for n
 MAIN_OPTIONS = ("method", "preset", "layout", "placement", "magic_period", "weights")
 OTHER_OPTIONS = tuple(column for column in OPTION_COLUMNS.values() if column not in MAIN_OPTIONS)
 FIGURES = {name: kind for name, kind in Figures.__annotations__.items() if name != "objective"}
+FIGURES["congestion_bound"] = int
 RESOURCES = ("code_distance", "physical_qubits", "run_time", "failure_probability")
 COLUMNS = (
     *("program", *MAIN_OPTIONS, *FIGURES, *RESOURCES, "error"),
@@ -119,7 +120,7 @@ def saved_figures(row: Row) -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for name, kind in FIGURES.items():
         text = row.get(name, "").strip()
-        if kind is int and (count := re.fullmatch(r"(\d{1,18}|\d{1,3}(?:[,.' ]\d{3}){1,5})(?:[.,]00?)?", text)):
+        if kind is int and (count := re.fullmatch(r"(\d{1,300}|\d{1,3}(?:[,.' ]\d{3}){1,5})(?:[.,]00?)?", text)):
             figures[name] = int(re.sub(r"\D", "", count[1]))
         elif kind is float and isinstance(number := _value(text), float):
             figures[name] = number

@@ -17,7 +17,7 @@ from jaxroute._experiments.space import Point, Space, make_space
 from jaxroute._formats.config import read_config, write_config
 from jaxroute._model.calls import check_callback, checked_progress, public, whole_number
 from jaxroute._model.errors import JaxrouteError, import_extra, shorten
-from jaxroute._model.options import Options, check_choice
+from jaxroute._model.options import PYTHON_ONLY, Options, check_choice
 from jaxroute._model.program import Program
 from jaxroute._model.weights import Weights
 from jaxroute._routing.router import METHODS, method_of
@@ -80,8 +80,9 @@ class Tuning:
         ...     tune(jaxroute.hub_program(3), trials=2, preset="paper").save(f"{folder}/tuned.toml")
         """
         for name, value in self.options.items():
-            if callable(value) and name != "weights":
-                raise JaxrouteError(f"a config cannot hold the function {name}. Route with the options in Python.")
+            if name in PYTHON_ONLY or (callable(value) and name != "weights"):
+                kind = "function" if callable(value) else "option"
+                raise JaxrouteError(f"a config cannot hold the {kind} {name}. Route with the options in Python.")
         write_config(self.options | {"weights": storable(self.options["weights"])}, path)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
@@ -116,8 +117,9 @@ def tune(
     executor: Any = None,
     **options: Any,
 ) -> Tuning:
-    """Vary the numbers in `weights` and the `critical_path`, to minimise the mean objective over the programs.
+    """Vary the numbers in `weights`, `priority` and `penalty`, to minimise the mean objective over the programs.
 
+    Those of a `CustomPriority` and a `CustomPenalty` are searched. Without a priority, `critical_path` is.
     The mean is geometric. It is arithmetic for an objective of your own that does not start out positive.
 
     Args:
@@ -180,12 +182,11 @@ def tune(
 
     # Of equal trials the first wins, so a search that finds nothing better leaves the start as it is.
     best = min((t for t in studies.ended_trials(study) if t.value is not None), key=lambda t: (t.value, t.number))
-    tuned, given = space.options_at(best.params), {name: one for name, one in options.items() if one is not None}
+    given = {name: one for name, one in options.items() if one is not None}
     chosen = {"preset": start.preset} | ({} if config is None else read_config(config)) | given
     return Tuning(
         objective if isinstance(objective, str) else getattr(objective, "__name__", "objective").strip("<>"),
-        {name: value for name, value in chosen.items() if name not in WEIGHT_FLAGS}
-        | {"critical_path": tuned.critical_path, "weights": tuned.weights},
+        {name: value for name, value in chosen.items() if name not in WEIGHT_FLAGS} | space.values_at(best.params),
         dict(best.params),
         trained.compare(before, best.params),
         held_out.compare(held_before, best.params) if unseen else None,

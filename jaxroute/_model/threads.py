@@ -9,9 +9,11 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from pathlib import Path
-from typing import TypeVar
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 from jaxroute._model.calls import whole_number
+from jaxroute._model.progress import PROGRESS_STEPS, Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -53,6 +55,24 @@ def stop_if_abandoned() -> None:
         raise CancelledError
 
 
+class Relay:
+    """Takes reports of progress from any thread, and passes the furthest on in the thread that has made it."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._share = 0.0
+        self._owner = threading.get_ident()
+
+    def note(self, done: int, total: int) -> None:
+        stop_if_abandoned()
+        self._share = max(self._share, done / max(total, 1))
+        if threading.get_ident() == self._owner:
+            self.report()
+
+    def report(self) -> None:
+        self._progress(round(self._share * PROGRESS_STEPS), PROGRESS_STEPS)
+
+
 class Threads:
     """A thread for each core, for the length of a `with` block. With one core, the caller does the work at once."""
 
@@ -72,6 +92,25 @@ class Threads:
         if self.count == 1:
             return finished(function, *arguments)
         return self._pool.submit(copy_context().run, self._work, function, *arguments)
+
+    def prefetch(self, make: Callable[[Callable[[Item], None]], None], meanwhile: Callable[[], None]) -> Iterator[Item]:
+        """Start `make(put)` on a thread now. The items that it puts are given as they come, and then its error."""
+        made: SimpleQueue[Any] = SimpleQueue()
+        future = self.submit(make, made.put)
+        future.add_done_callback(made.put)
+
+        def items() -> Iterator[Item]:
+            while True:
+                try:
+                    item = made.get(timeout=POLL_SECONDS)
+                except Empty:
+                    meanwhile()
+                    continue
+                if item is future:
+                    return future.result()
+                yield item
+
+        return items()
 
     def _work(self, function: Callable[..., Result], *arguments: object) -> Result:
         _cores.set(1)  # the other cores have work of their own

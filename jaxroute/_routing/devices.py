@@ -1,32 +1,19 @@
-"""Where a routing runs, and the cost model by which `auto` chooses between a CPU and an accelerator."""
+"""Where a routing runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import jax
-import numpy as np
 
 from jaxroute._core.forms import ACCELERATOR, CPU, Forms
 from jaxroute._core.xla import kernel_settings, on_cpu
+from jaxroute._model.calls import Arguments, Result
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.instructions import MAGIC
 from jaxroute._model.options import Options
 from jaxroute._preparation.placed import PlacedProgram
-from jaxroute._preparation.problem import plan_sizes, sequential_tasks
+from jaxroute._routing.device_costs import modelled_microseconds
 
 INSTALL = {"gpu": 'pip install ".[cuda]" in the jaxroute source folder', "tpu": 'pip install "jax[tpu]"'}
-
-# Assumed for an accelerator. None of them is measured.
-LAUNCH_MICROSECONDS = 5
-WAIT_MICROSECONDS = 10
-BYTES_A_MICROSECOND = 1.5e6
-
-# Counted by benchmarks/gpu.py, or fitted to benchmarks/speed. docs/gpu.md explains them.
-WAVE_LAUNCHES = 177
-COMMITTED_SHARE = 0.6
-PASS_LAUNCHES, PASS_BYTES, NODES_A_PASS = 4, 36, 2.5
-ALONE_MICROSECONDS = 1000
-CPU_MICROSECONDS, CPU_LINE_MICROSECONDS, CPU_NODE_MICROSECONDS = 8, 0.18, 0.02
 
 
 def find_device(name: str) -> jax.Device:
@@ -63,6 +50,17 @@ def routing_on(options: Options, placed: PlacedProgram) -> Iterator[None]:
         yield
 
 
+def on_this_device(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For another thread, which does not inherit this one's default device."""
+    device = jax.default_device.value
+
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        with jax.default_device(device), kernel_numbers():
+            return function(*arguments, **named)
+
+    return call
+
+
 def is_accelerator(device: jax.Device) -> bool:
     return device.platform != "cpu"
 
@@ -87,30 +85,9 @@ def current_forms() -> Forms:
 
 
 def accelerator_wins(options: Options, placed: PlacedProgram, lanes: int = 1) -> bool:
-    is_own_order = options.select is not None or options.priority is not None or options.engine == "host"
-    if not len(placed.tasks) or options.method != "lookahead-projection" or is_own_order:
+    """Waves change the order of routing, so a method or a rule that is about that order stays on the CPU."""
+    has_own_order = options.select is not None or options.priority is not None or options.engine == "host"
+    if not len(placed.tasks) or options.method != "lookahead-projection" or has_own_order:
         return False
-    cpu, accelerator = modelled_microseconds(options, placed)
-    return accelerator / lanes < cpu
-
-
-def modelled_microseconds(options: Options, placed: PlacedProgram) -> tuple[float, float]:
-    """For an average instruction, on one CPU core and on an accelerator. This is arithmetic, not measurement."""
-    tasks, sizes = placed.tasks, plan_sizes(placed, options, True, ACCELERATOR)
-    wave, lattice = sizes.wave, sizes.lattice
-    nodes = lattice.rows * lattice.columns
-    distance = float((placed.spans + MAGIC[tasks.ops] * min(placed.layout.shape) / 6).mean()) / lattice.pitch
-    # No wave holds more tasks than the program runs side by side.
-    committed = max(1, min(COMMITTED_SHARE * wave, len(tasks) / np.bincount(tasks.qubits.values).max()))
-    wave_time: float = WAVE_LAUNCHES * LAUNCH_MICROSECONDS + WAIT_MICROSECONDS
-    if sizes.lines:
-        cpu = CPU_MICROSECONDS + CPU_LINE_MICROSECONDS * distance
-    else:
-        window = min(nodes, (2 * distance) ** 2)
-        cpu = CPU_MICROSECONDS + CPU_NODE_MICROSECONDS * window
-        one_pass = (
-            PASS_LAUNCHES * LAUNCH_MICROSECONDS + WAIT_MICROSECONDS + PASS_BYTES * window * wave / BYTES_A_MICROSECOND
-        )
-        wave_time += one_pass * (10 + distance / NODES_A_PASS)
-    alone = float(sequential_tasks(placed).mean())
-    return cpu, (1 - alone) * wave_time / committed + alone * (wave_time + ALONE_MICROSECONDS)
+    cpu, accelerator = modelled_microseconds(options, placed, lanes)
+    return accelerator < cpu

@@ -11,16 +11,17 @@ from jaxroute._model.errors import JaxrouteError, shorten, suggest
 from jaxroute._model.layout import GENERATED, Layout, checked_placement, generated_layout, row_major
 from jaxroute._model.options import Options, is_drawn
 from jaxroute._model.program import Program
-from jaxroute._preparation.placed import PlacedProgram
+from jaxroute._preparation.placed import USUAL_ROOM, PlacedProgram, Room
 from jaxroute._preparation.tasks import make_tasks
 
 
-def place_program(program: Program, options: Options) -> PlacedProgram:
+def place_program(program: Program, options: Options, room: Room = USUAL_ROOM) -> PlacedProgram:
     """The program on its layout. A placement that is to be optimised starts as row-major."""
     layout = _layout(program, options)
     placement = _placement(program, layout, options.placement)
     commute = program.commutes if options.commute is None else options.commute
-    return PlacedProgram(program, make_tasks(program, options.timing), layout, placement, options.timing, commute)
+    tasks = make_tasks(program, options.timing)
+    return PlacedProgram(program, tasks, layout, placement, options.timing, commute, room)
 
 
 def _layout(program: Program, options: Options) -> Layout:

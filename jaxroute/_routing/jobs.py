@@ -23,7 +23,7 @@ from jaxroute._model.progress import Progress, silent
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.threads import side_by_side, stop_if_abandoned
 from jaxroute._preparation.paths import to_schedule
-from jaxroute._preparation.placed import PlacedProgram
+from jaxroute._preparation.placed import PlacedProgram, Room
 from jaxroute._routing import devices, router
 from jaxroute._routing.batches import lane_bytes, lane_memory
 from jaxroute._routing.driver import drive, needs_host_loop
@@ -58,6 +58,7 @@ class Request(NamedTuple):
 
     wants_paths: bool  # a `Schedule`, and not only `Metrics`
     keep: Callable[[Any], Any] | None = None  # makes the result of either
+    plane: tuple[int, int] = (0, 0)  # rows and columns to which smaller layouts are padded
     lanes: int = 1  # how many jobs `device="auto"` may count on to share an accelerator
     memory: float = math.inf  # bytes for the jobs in hand; a batch never takes more than its devices have
 
@@ -81,7 +82,7 @@ def route_all(
         executor: A `concurrent.futures` executor or a Dask client, whose workers then do the routing.
         plane: The rows and columns of the largest layout. Smaller ones are padded to it, to share its compilation.
     """
-    return _results(jobs, progress, total, Request(True, keep), executor)
+    return _results(jobs, progress, total, Request(True, keep, plane), executor)
 
 
 def measure_all(
@@ -93,7 +94,7 @@ def measure_all(
     plane: tuple[int, int] = (0, 0),
 ) -> Iterator[Metrics | JaxrouteError]:
     """`route_all`, for a caller that needs no paths."""
-    return _results(jobs, progress, total, Request(False), executor)
+    return _results(jobs, progress, total, Request(False, None, plane), executor)
 
 
 def _results(
@@ -152,16 +153,11 @@ def run_jobs(
 ) -> Generator[Any, None, None]:
     """In this process. Threads prepare the lanes of accelerators, those run in batches, and threads finish each job."""
     tally = tally or _Tally()
-    default_device = jax.default_device.value  # which other threads do not inherit
 
     def on_any_thread(step: Callable[[_Started], Any]) -> Callable[[Iterable[_Started]], Generator[Any, None, None]]:
-        def work(started: _Started) -> Any:
-            with jax.default_device(default_device):
-                return step(started)
-
         return partial(
             side_by_side,
-            work,
+            devices.on_this_device(step),
             ahead=SCHEDULES_AHEAD if request.wants_paths else METRICS_AHEAD,
             meanwhile=tally.report,
             stays_here=lambda started: _stays_here(started.job),
@@ -199,11 +195,11 @@ def _with_lanes(request: Request, started: _Started) -> _Started:
     """A job that is refused gets no lanes, and is refused again when it is finished."""
     if isinstance(started.job, OtherJob):
         return started
-    program, options, placements = started.job
+    _, options, placements = started.job
     try:
         if not suits_a_batch(options):
             return started
-        placed = placements[0] if placements else router.prepare(program, options)
+        placed = _first_placement(started.job, Room(SHORTEST_LANE, request.plane))
         device = devices.choose_device(options, placed, request.lanes)
         if not devices.is_accelerator(device) or not len(placed.tasks):
             return started
@@ -212,11 +208,14 @@ def _with_lanes(request: Request, started: _Started) -> _Started:
         lanes: list[Lane[Any]] = []
         for placed in placements:
             sink = PathSink(placed) if _keeps_paths(request, started.job) else MetricsSink(placed, options.kink_repair)
-            with devices.kernel_numbers():
-                lanes.append(Lane(placed, options, lookahead, ACCELERATOR, sink, SHORTEST_LANE))
+            lanes.append(Lane(placed, options, lookahead, ACCELERATOR, sink))
     except JaxrouteError:
         return started
     return replace(started, lanes=lanes, device=device)
+
+
+def _first_placement(job: Job, room: Room) -> PlacedProgram:
+    return job.placements[0] if job.placements else router.prepare(job.program, job.options, room)
 
 
 def _keeps_paths(request: Request, job: Job) -> bool:
@@ -270,11 +269,11 @@ def _finish(request: Request, tally: _Tally, started: _Started) -> Any:
         if isinstance(job, OtherJob):
             result = job.run(progress)
         elif started.lanes:
-            with jax.default_device(started.device), devices.kernel_numbers():
+            with jax.default_device(started.device):
                 result = _concluded(request, job, started.lanes, progress)
         else:
-            route = router.route_program if request.wants_paths else router.measure_program
-            result = route(job.program, job.options, progress, job.placements)
+            route = router.route_placed if request.wants_paths else router.measure_placed
+            result = route(_first_placement(job, Room(plane=request.plane)), job.options, progress, job.placements)
         return result if request.keep is None else request.keep(result)
     except JaxrouteError as refusal:
         return refusal
@@ -286,7 +285,7 @@ def _concluded(request: Request, job: Job, lanes: list[Lane[Any]], progress: Pro
     if not _keeps_paths(request, job):
         return lanes[0].result()
     lane_of = {lane.placed: lane for lane in lanes}
-    tried = routings(lane_of, lambda placed, *_: lane_of[placed].result(), options, silent)
+    tried = routings(lambda _: lane_of, lambda placed, *_: lane_of[placed].result(), options, silent)
     best = router.conclude(tried, options, progress)
     if request.wants_paths:
         return to_schedule(best.placed, best.paths, options.kink_repair)

@@ -8,15 +8,13 @@ import numpy as np
 from jaxroute._core import driving
 from jaxroute._core.driving import Report
 from jaxroute._core.forms import Forms
-from jaxroute._core.xla import USUAL_TASKS
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
-from jaxroute._preparation.paths import Drain, Paths
+from jaxroute._preparation.paths import Drain, Paths, count_beats
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._preparation.problem import build_problem
 from jaxroute._preparation.results import check_routed, with_readouts
 from jaxroute._routing.metrics import Metrics, metrics_from_lengths, path_lengths
-from jaxroute._routing.trials import Routing
 
 Result = TypeVar("Result", covariant=True)
 
@@ -64,7 +62,7 @@ class MetricsSink:
     def add(self, report: Report, layout_cells: np.ndarray) -> None:
         paths = Paths.from_log(report.log, layout_cells)
         if len(paths.tasks):
-            self._beats = max(self._beats, Routing(self._placed, paths).beats)
+            self._beats = max(self._beats, count_beats(self._placed, paths))
             self._lengths.append(path_lengths(self._placed, paths))
 
     def result(self) -> Metrics:
@@ -72,20 +70,14 @@ class MetricsSink:
 
 
 class Lane(Generic[Result]):
-    """A placed program with its tables, on its way through the loop. The tables have room for `smallest` tasks."""
+    """A placed program with its tables, on its way through the loop."""
 
     def __init__(
-        self,
-        placed: PlacedProgram,
-        options: Options,
-        lookahead: bool,
-        forms: Forms,
-        sink: Sink[Result],
-        smallest: int = USUAL_TASKS,
+        self, placed: PlacedProgram, options: Options, lookahead: bool, forms: Forms, sink: Sink[Result]
     ) -> None:
         self.placed = placed
         self.options = options
-        self.problem, self._padding = build_problem(placed, options, lookahead, forms, smallest)
+        self.problem, self._padding = build_problem(placed, options, lookahead, forms)
         self.routed = 0
         self._sink = sink
         self._refusal: JaxrouteError | None = None

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxroute._model.bound import Bound, lower_bound
+from jaxroute._model.congestion import congestion_bound
 from jaxroute._model.instructions import HOLDS, READS_OUT
 from jaxroute._model.layout import Layout
 from jaxroute._model.program import Program
@@ -55,6 +56,10 @@ class Metrics:
     @property
     def lower_bound(self) -> int:
         return self.bound.beats
+
+    @cached_property
+    def congestion_bound(self) -> int:
+        return congestion_bound(self.program, self.layout, self.placement, self.commute)
 
 
 def has_readouts(program: Program) -> bool:

@@ -15,14 +15,13 @@ from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, counted, part, silent
 from jaxroute._model.schedule import Schedule
 from jaxroute._preparation.paths import to_schedule
-from jaxroute._preparation.placed import PlacedProgram, check_reach
+from jaxroute._preparation.placed import USUAL_ROOM, PlacedProgram, Room, check_reach
 from jaxroute._routing.devices import kernel_numbers, routing_on
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.lanes import MetricsSink
 from jaxroute._routing.metrics import Metrics, has_readouts, metrics_of
 from jaxroute._routing.projection import lookahead_projection, own_method, project, projection
 from jaxroute._routing.trials import (
-    PLACING,
     Routing,
     Run,
     Weighted,
@@ -73,21 +72,30 @@ def method_of(options: Options) -> Method:
     return METHODS[options.method]
 
 
-def route_program(
-    program: Program, options: Options, progress: Progress, placements: Sequence[PlacedProgram] = ()
+def route_program(program: Program, options: Options, progress: Progress) -> Schedule:
+    """All the steps."""
+    return route_placed(prepare(program, options), options, progress)
+
+
+def measure_program(program: Program, options: Options, progress: Progress) -> Metrics:
+    """The metrics of `route_program`'s schedule."""
+    return measure_placed(prepare(program, options), options, progress)
+
+
+def route_placed(
+    placed: PlacedProgram, options: Options, progress: Progress, placements: Sequence[PlacedProgram] = ()
 ) -> Schedule:
-    """All the steps. A caller that has the program's `all_placements` already may give them."""
-    best = _best_routing(program, options, progress, placements)
+    """The steps after `prepare`. A caller that has `all_placements` already may give them."""
+    best = _best_routing(placed, options, progress, placements)
     return to_schedule(best.placed, best.paths, options.kink_repair)
 
 
-def measure_program(
-    program: Program, options: Options, progress: Progress, placements: Sequence[PlacedProgram] = ()
+def measure_placed(
+    placed: PlacedProgram, options: Options, progress: Progress, placements: Sequence[PlacedProgram] = ()
 ) -> Metrics:
-    """The metrics of `route_program`'s schedule. Where nothing else needs the paths, they are never all in memory."""
-    if needs_paths(program, options):
-        return metrics_of(_best_routing(program, options, progress, placements), options.kink_repair)
-    placed = placements[0] if placements else prepare(program, options)
+    """The metrics of `route_placed`'s schedule. Where nothing else needs the paths, they are never all in memory."""
+    if needs_paths(placed.program, options):
+        return metrics_of(_best_routing(placed, options, progress, placements), options.kink_repair)
     with routing_on(options, placed):
         sink = MetricsSink(placed, options.kink_repair)
         return project(placed, options, progress, sink, method_of(options).looks_ahead)
@@ -99,10 +107,10 @@ def needs_paths(program: Program, options: Options) -> bool:
     return not is_routed_once or options.settle or has_readouts(program)
 
 
-def prepare(program: Program, options: Options) -> PlacedProgram:
+def prepare(program: Program, options: Options, room: Room = USUAL_ROOM) -> PlacedProgram:
     """The program on its layout and its first placement. Refuses what the method or the layout cannot serve."""
     _check_policy(options)
-    placed = place_program(program, options)
+    placed = place_program(program, options, room)
     if not method_of(options).serves_all:
         _check_plain(placed, options.method)
     try:
@@ -144,15 +152,14 @@ def conclude(tried: Iterable[Routing], options: Options, progress: Progress) -> 
     if options.settle and method.stacks and best.can_settle:
         from jaxroute._routing.settling import settle
 
-        settle(best, part(progress, refined, 1))
+        settle(best, part(progress, refined, 1), options.magic_lifetime)
     progress(1, 1)
     return best
 
 
 def _best_routing(
-    program: Program, options: Options, progress: Progress, placements: Sequence[PlacedProgram]
+    placed: PlacedProgram, options: Options, progress: Progress, placements: Sequence[PlacedProgram]
 ) -> Routing:
-    placed = placements[0] if placements else prepare(program, options)
     progress = counted(progress, len(placed.tasks))
     routed = 0.95 / (1 + 16 * options.effort * _is_quick(options))  # its share of all the work
     with routing_on(options, placed):
@@ -168,8 +175,7 @@ def _routings(
     if not optimizes(options):
         yield Routing(placed, run(placed, options, progress))
     elif _routes_each_placement(placed, options):
-        tried = placements or candidates(placed, options, part(progress, *PLACING))
-        yield from routings(tried, run, options, progress)
+        yield from routings(lambda placing: placements or candidates(placed, options, placing), run, options, progress)
     else:
         yield _route_once(placed, options, progress)
 
@@ -190,10 +196,12 @@ def _judged(
 ) -> PlacedProgram:
     """Judge placements by routing the program, or its start if it is long. Look-ahead stands in for a slow method."""
     judge = method_of(options).run if _is_quick(options) else lookahead_projection
-    tried = candidates(placed, options, part(progress, *PLACING), weighted)
-    if not is_judged_whole(placed):
-        start = start_of(placed)
-        tried = (replace(start, placement=other.placement) for other in tried)
+    start = None if is_judged_whole(placed) else start_of(placed)
+
+    def tried(placing: Progress) -> Iterator[PlacedProgram]:
+        for other in candidates(placed, options, placing, weighted):
+            yield other if start is None else replace(start, placement=other.placement)
+
     placement = choose(routings(tried, judge, replace(options, select=None), progress)).placed.placement
     return placed if placement is placed.placement else replace(placed, placement=placement)
 

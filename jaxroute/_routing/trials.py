@@ -3,29 +3,35 @@
 The number of trials follows from sizes alone, never from a clock, so the options and the seed fix the result.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from jaxroute._core.executables import telling_when_traced
 from jaxroute._model.bound import lower_bound
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, part, shares
 from jaxroute._model.schedule import NO_BEAT
-from jaxroute._preparation.paths import Paths
+from jaxroute._model.threads import Relay, Threads, side_by_side, usable_cores
+from jaxroute._preparation.paths import Paths, count_beats
 from jaxroute._preparation.placed import PlacedProgram, check_reach
 from jaxroute._preparation.tasks import Tasks, make_tasks
+from jaxroute._routing.devices import on_this_device
 
 Run = Callable[[PlacedProgram, Options, Progress], Paths]
+Candidates = Callable[[Progress], Iterable[PlacedProgram]]  # makes the placements to try, each on demand
 Weighted = Iterable[tuple[Program, float]]  # programs that share a placement, each with how much it counts
 
 PLACING = 0.3, 0.8  # the stretch of the work that comes between the first routing and the others
 NEAR_BOUND = 1000  # a routing within one part in this many of the lower bound ends the trials
+FEW_TASKS = 1000  # smaller programs are not worth a thread
 FEW_STEPS = 1 << 14  # larger routings are settled without a look at whether that can gain
 
 # Up to these sizes, placements are judged by routing all of a program. Beyond them, by routing a share of it.
@@ -67,8 +73,7 @@ class Routing:
 
     @cached_property
     def beats(self) -> int:
-        last_readout = NO_BEAT if self.paths.readouts is None else int(self.paths.readouts.max(initial=NO_BEAT))
-        return max(int(self.ends.max(initial=0)), last_readout + self.placed.timing.y_beats * (last_readout != NO_BEAT))
+        return count_beats(self.placed, self.paths)
 
     @property
     def can_settle(self) -> bool:
@@ -100,8 +105,7 @@ def candidates(
         return
     from jaxroute._routing.placement import Placer  # SciPy is slow to import, and the first routing may be enough
 
-    placer = Placer(placed) if weighted is None else Placer(placed, weighted)
-    for placement in placer.first_placements(placed.placement, options.seed, progress):
+    for placement in Placer(placed, weighted).first_placements(placed.placement, options.seed, progress):
         if other := moved(placed, placement):
             yield other
 
@@ -110,30 +114,67 @@ def is_judged_whole(placed: PlacedProgram) -> bool:
     return len(placed.tasks) <= min(MOST_TASKS, MOST_TASK_CELLS // placed.free.size)
 
 
-def routings(tried: Iterable[PlacedProgram], run: Run, options: Options, progress: Progress) -> Iterator[Routing]:
-    """Route each. One that is refused drops out, unless all are."""
+def routings(tried: Candidates, run: Run, options: Options, progress: Progress) -> Iterator[Routing]:
+    """Route each candidate, in order. One that is refused drops out, unless all are."""
     refusals = []
     is_any_routed = False
-    for number, placed in enumerate(tried):
-        share = (0.0, PLACING[0]) if number == 0 else (PLACING[1], 1.0)
-        try:
-            paths = run(placed, options, part(progress, *share))
-        except JaxrouteError as refusal:  # on a drawn layout, a placement can leave a path no room for its kink
-            refusals.append(refusal)
-        else:
+    for attempt in _attempts(tried, run, options, progress):
+        if isinstance(attempt, Routing):
             is_any_routed = True
-            yield Routing(placed, paths)
+            yield attempt
+        else:
+            refusals.append(attempt)
     if not is_any_routed:
         raise refusals[0]
 
 
+def _attempts(tried: Candidates, run: Run, options: Options, progress: Progress) -> Iterator[Routing | JaxrouteError]:
+    """With several cores, the other placements are made while the first is routed, and then routed side by side."""
+    relay = Relay(progress)
+    route_first = partial(_attempt, run, options, part(relay.note, 0, PLACING[0]))
+    route_other = partial(_attempt, run, options, part(relay.note, PLACING[1], 1))
+    placements = iter(tried(part(relay.note, *PLACING)))
+    first = next(placements)
+    if usable_cores() == 1 or len(first.tasks) < FEW_TASKS:
+        yield route_first(first)
+        yield from map(route_other, placements)
+        return
+
+    traced = threading.Event()
+
+    def place_others(put: Callable[[PlacedProgram], None]) -> None:
+        traced.wait()  # until then, Python's time is better spent on the first routing
+        for placed in placements:
+            put(placed)
+        if options.settle:
+            from jaxroute._routing.settling import precompile
+
+            precompile(first)
+
+    with Threads() as threads:
+        others = threads.prefetch(on_this_device(place_others), relay.report)
+        with telling_when_traced(traced):
+            attempt = route_first(first)
+        yield attempt
+        yield from side_by_side(on_this_device(route_other), others, ahead=1, meanwhile=relay.report)
+
+
+def _attempt(run: Run, options: Options, progress: Progress, placed: PlacedProgram) -> Routing | JaxrouteError:
+    try:
+        return Routing(placed, run(placed, options, progress))
+    except JaxrouteError as refusal:  # on a drawn layout, a placement can leave a path no room for its kink
+        return refusal
+
+
 def choose(routings: Iterable[Routing]) -> Routing:
     """The first with the best score. Takes no more once one is near the lower bound."""
-    routings = iter(routings)
-    best = next(routings)
+    remaining = iter(routings)
+    best = next(remaining)
     enough = _few_enough_beats(best.placed)
-    while best.beats > enough and (other := next(routings, None)) is not None:
+    while best.beats > enough and (other := next(remaining, None)) is not None:
         best = min(best, other, key=lambda routing: routing.score)
+    if isinstance(remaining, Generator):
+        remaining.close()  # which stops the threads that work on the rest
     return best
 
 

@@ -102,12 +102,19 @@ def test_a_warning_is_one_line():
     assert line.startswith("warning: s.json: ") and "'NOTE'" in line
 
 
-COMPILING = with_router(["import jax; jax.jit(lambda x: x + 1)(1)", "return load_schedule('s.json')"])
+COMPILING = with_router(
+    [
+        "from jaxroute._core.xla import compiled",
+        "def next_number(number): return number + 1",
+        "assert compiled()(next_number)(1) == 2",
+        "return load_schedule('s.json')",
+    ]
+)
 
 
 def test_compiled_kernels_are_kept_and_one_cut_short_is_replaced():
     assert subprocess.run(COMPILING, check=True, **CAPTURED).stderr == ""
-    (entry,) = Path("cache/jaxroute").iterdir()
+    (entry,) = Path("cache/jaxroute").glob("*.kernel")
     entry.write_bytes(entry.read_bytes()[:20])
     assert subprocess.run(COMPILING, check=True, **CAPTURED).stderr == ""
     assert entry.stat().st_size > 20

@@ -26,7 +26,7 @@ BASES = [ExponentialWeights(base) for base in (1.1, 2.0, 4.0)]
 def assert_equals_single_calls(programs, weights=(None,), memory_mib=2048, **options):
     table = jaxroute.evaluate(programs, weights=weights, memory_mib=memory_mib, **options)
     alone = [[jaxroute.route(program, weights=one, **options) for one in weights] for program in programs]
-    for name in ("beats", "throughput", "lower_bound", "active_volume"):
+    for name in ("beats", "throughput", "lower_bound", "congestion_bound", "active_volume"):
         assert getattr(table, name).tolist() == [[getattr(schedule, name) for schedule in row] for row in alone], name
     return table
 
@@ -260,3 +260,26 @@ def test_two_cores_place_two_programs_at_once(monkeypatch):
     monkeypatch.setattr(router, "all_placements", once_both_have_begun)
     with using_cores(2):
         assert_equals_single_calls([RAGGED[2], RAGGED[4]])
+
+
+def test_algorithms_and_stages_give_what_route_gives(tmp_path):
+    RAGGED[0].save(tmp_path / "step.in")
+    short = jaxroute.Algorithm([RAGGED[5], (tmp_path / "step.in", 3)], name="short")
+    endless = jaxroute.Algorithm([(short, 10**20)], name="endless")
+    sources = [short, endless, RAGGED[4]]
+    table = assert_equals_single_calls(sources, preset="paper", stages=2, reaction=1)
+    assert table.programs[:2] == ["short", "endless"]
+    assert table.beats[1, 0] > 10**20 and table.cells.dtype == np.int64
+
+
+def by_distance(task, share):
+    return task.height - share * task.distance
+
+
+def test_priorities_and_penalties_are_settings():
+    stripes = np.indices(jaxroute.route(RAGGED[2], preset="paper").layout.shape)[0] % 4 == 0
+    grid = {"priority": [jaxroute.CustomPriority(by_distance, share) for share in (0.0, 1.0)]}
+    grid["penalty"] = [0 * stripes, 3 * stripes]
+    table = jaxroute.evaluate(RAGGED[2], grid=grid, preset="paper")
+    volumes = [jaxroute.route(RAGGED[2], **options).active_volume for options in table.settings]
+    assert table.active_volume[0].tolist() == volumes and len(set(volumes)) == 4

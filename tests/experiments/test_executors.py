@@ -5,9 +5,11 @@ import multiprocessing
 import os
 import signal
 import socket
+import subprocess
+import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 import dask
@@ -23,8 +25,10 @@ from jaxroute._routing import executors
 PROGRAMS = [random_program(9, 10 + seed, seed) for seed in range(3)]
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A worker that is killed is started again."""
+    tmp_path = tmp_path_factory.mktemp("dask")
     local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = {"cls": Scheduler, "options": local | {"port": 0}}
     worker = {"cls": Nanny, "options": local | {"nthreads": 1, "memory_limit": None, "local_directory": str(tmp_path)}}
@@ -57,6 +61,22 @@ def test_a_sweep_on_two_dask_workers_outlives_one_of_them(cli, inputs, cluster, 
             [t.value for t in jaxroute.tune(PROGRAMS, executor=one, **search).study.trials] for one in (client, None)
         ]
         assert values[0] == values[1]
+
+
+def test_a_program_in_stages_outlives_one_of_two_dask_workers(cluster, monkeypatch):
+    program, options = random_program(9, 400), {"preset": "paper", "stages": 12, "reaction": 1}
+    monkeypatch.setattr(executors, "MOST_TASKS_IN_HAND", 4)  # so that work is left, however quick the workers are
+    with Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        victims = [min(client.run(os.getpid).values())]
+
+        def kill_half_way(done, total):
+            if victims and 0.5 <= done / total < 0.9:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        shared = jaxroute.route(program, executor=client, progress=kill_half_way, **options)
+    assert not victims
+    assert shared == jaxroute.route(program, **options)
 
 
 def test_a_scheduler_that_does_not_answer_is_refused(cli, inputs):
@@ -121,3 +141,33 @@ def test_failed_workers_cost_no_finished_row(cli, inputs, monkeypatch, error, me
     result = cli("evaluate", "inputs", "--preset=paper", "--scheduler=pretended", "-o", "t.csv")
     assert (result.status, message in result.err) == (2, True)
     assert [bool(row["beats"]) for row in csv.DictReader(Path("t.csv").read_text().splitlines())] == routed
+
+
+SCHEDULER = """
+import asyncio
+from distributed import Scheduler
+
+async def serve():
+    async with Scheduler(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0") as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_that_dies_ends_the_run_in_one_line(inputs):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    environment = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(subprocess.Popen([sys.executable, "-c", SCHEDULER], **pipes))
+        stack.callback(scheduler.kill)
+        address = scheduler.stdout.readline().strip()
+        command = [sys.executable, "-m", "jaxroute", "evaluate", "inputs", f"--scheduler={address}", "-o", "t.csv"]
+        run = stack.enter_context(subprocess.Popen(command, env=environment, **pipes))
+        stack.callback(run.kill)
+        assert "no workers yet" in run.stderr.readline()
+        scheduler.kill()
+        lines = run.communicate(timeout=120)[1].splitlines()
+    assert run.returncode == 2
+    assert len(lines) == 1 and lines[0].startswith("error: the workers have failed"), lines

@@ -13,11 +13,12 @@ from jaxroute._formats.program import write_program
 
 EVALUATE = "evaluate", "inputs", "--preset=paper"
 COMMAND = "from jaxroute._cli.main import main\nmain()"
-# Says on standard output how many devices each batch is spread over.
+# Says on standard output how many cores each case has beside it.
 TELLING = """
-from jaxroute._experiments import lanes
-advance = lanes.advance_lanes
-lanes.advance_lanes = lambda *given: print(len(given[-1].top.devices())) or advance(*given)
+from jaxroute._experiments import batch
+from jaxroute._model.threads import usable_cores
+conclude = batch.conclude
+batch.conclude = lambda *given: print(usable_cores()) or conclude(*given)
 """
 DYING = """
 import os, signal
@@ -72,8 +73,8 @@ def test_two_hosts_write_the_table_of_one(cli, start):
     for seed in range(7):
         write_program(jaxroute.random_program(16, 20 + 9 * seed, seed), f"inputs/{seed}.in")
     hosts = start(0, "--cores=2", script=TELLING + COMMAND), start(1, "--cores=1", script=TELLING + COMMAND)
-    (status, devices, err), other = map(ending, hosts)
-    assert (status, set(devices.split()), other[0], set(other[1].split())) == (0, {"2"}, 0, {"1"}), err
+    (status, cores, err), other = map(ending, hosts)
+    assert (status, set(cores.split()), other[0], set(other[1].split())) == (0, {"2"}, 0, {"1"}), err
     assert Path("0.csv").read_text() == cli(*EVALUATE).out
     assert not Path("1.csv").exists()
 

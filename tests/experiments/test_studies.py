@@ -186,3 +186,9 @@ def test_a_study_of_the_first_release_resumes_unless_its_results_may_be_stale(re
     with pytest.warns(UserWarning, match="earlier version"):
         assert len(points(jaxroute.tune("pairs.in", trials=1, storage="study.log"))) == 1
     assert [one.n_trials for one in optuna.get_all_study_summaries(studies.open_storage("study.log"))] == [5, 2, 1]
+
+
+def test_a_study_of_the_second_release_resumes(released):
+    (saved,) = optuna.get_all_study_summaries(studies.open_storage("study-2.log"))
+    resumed = jaxroute.tune("pairs.in", trials=4, storage="study-2.log")
+    assert (resumed.study.study_name, saved.n_trials, len(points(resumed))) == (saved.study_name, 3, 4)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import jaxroute
 from jaxroute._experiments import batch, fingerprints, inputs, table
 from jaxroute._model.options import Options
 
@@ -167,3 +168,24 @@ def test_rows_of_the_first_release_are_reused_unless_they_may_be_stale(cli, rele
     for command in commands:
         cli("evaluate", *command, "-o", "fresh.csv")
     assert rows("table.csv") == rows("fresh.csv")
+
+
+def test_rows_of_the_second_release_are_reused_unless_their_circuit_is_read_anew(cli, released, ran):
+    Path("presets.toml").write_text('[grid]\npreset = ["paper", "default"]')
+    command = "evaluate", "pairs.in", "tree.in", "circuit.qasm", "--config=presets.toml"
+    assert cli(*command, "-o", "table-2.csv").status == 0
+    assert ran == ["circuit.qasm"] * 2
+    cli(*command, "-o", "fresh.csv")
+    for resumed, fresh in zip(rows("table-2.csv"), rows("fresh.csv"), strict=True):
+        if resumed["preset"] == "default" and resumed["program"].endswith(".in"):  # its placement was not saved
+            assert (resumed["congestion_bound"], fresh["congestion_bound"].isdecimal()) == ("", True)
+            fresh["congestion_bound"] = ""
+        assert resumed == fresh
+    assert "6 of 6 cases are there already" in cli(*command, "-o", "table-2.csv").err
+
+
+def test_a_repeated_program_keeps_its_exact_counts_in_a_table(cli, ran):
+    for _ in range(2):
+        assert cli(*EVALUATE, f"--repeat={10**20}", "--error-rate=1e-5").status == 0
+    alone = jaxroute.route("inputs/a.in", preset="paper", repeat=10**20)
+    assert (rows()[0]["beats"], len(ran)) == (str(alone.beats), 3)

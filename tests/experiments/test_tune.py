@@ -10,7 +10,7 @@ from compiling import compilations
 
 import jaxroute
 from jaxroute import CustomWeights, ExponentialWeights, JaxrouteError, PolynomialWeights, TableWeights, random_program
-from jaxroute._experiments import lanes, studies
+from jaxroute._experiments import batch, studies
 
 *SEEN, UNSEEN = (random_program(36, 150, seed) for seed in range(3))
 POOR = {"preset": "paper", "weights": ExponentialWeights(1.1, 30)}
@@ -45,9 +45,9 @@ def test_the_search_starts_from_the_preset_and_stays_there_if_nothing_is_better(
     assert (len(points(tuning)), tuning.trained.gain, tuning.held_out) == (5, 0, None)
 
 
-def test_a_batch_of_trials_is_one_device_call(monkeypatch):
-    calls, advance = [], lanes.advance_lanes
-    monkeypatch.setattr(lanes, "advance_lanes", lambda *arguments: calls.append(1) or advance(*arguments))
+def test_a_batch_of_trials_is_routed_together(monkeypatch):
+    calls, run_jobs = [], batch.run_jobs
+    monkeypatch.setattr(batch, "run_jobs", lambda *arguments: calls.append(1) or run_jobs(*arguments))
     jaxroute.tune(SEEN, trials=17, batch=8, **POOR)
     assert len(calls) == 1 + 2 + 1  # the start, two batches, and the best again
 
@@ -151,3 +151,30 @@ def test_the_plot_has_the_cost_curve_and_every_parameter(costs, tmp_path):
 def test_bad_arguments_are_refused(options, fault):
     with pytest.raises(JaxrouteError, match=fault):
         jaxroute.tune(**{"programs": SEEN, "preset": "paper"} | options)
+
+
+def by_distance(task, share):
+    return task.height - share * task.distance
+
+
+def stripes(layout, levels):
+    return levels["rows"] * (np.indices(layout.shape)[0] % 4 == 0) + levels["all"]
+
+
+def test_a_priority_and_a_penalty_are_searched_without_compiling(tmp_path):
+    poor = {"preset": "paper", "weights": lambda heights: 2**heights, "storage": tmp_path / "study.log"}
+    poor["priority"] = jaxroute.CustomPriority(by_distance, 2.0)
+    poor["penalty"] = jaxroute.CustomPenalty(stripes, {"rows": 8.0, "all": 0.0})
+    first = jaxroute.tune(SEEN, trials=1, **poor)
+    with compilations() as compiled:
+        tuning = jaxroute.tune(SEEN, trials=9, hold_out=UNSEEN, **poor)
+    assert not compiled and tuning.study.study_name == first.study.study_name
+    assert set(tuning.parameters) == {"priority", "penalty.rows", "penalty.all"}
+    assert [trial.state.name for trial in tuning.study.trials] == ["COMPLETE"] * 9
+    assert tuning.options["priority"].parameters == tuning.parameters["priority"]
+    assert jaxroute.route(UNSEEN, **tuning.options).beats == tuning.held_out.after[0] < tuning.held_out.before[0]
+    with pytest.raises(JaxrouteError, match="cannot hold the function p"):
+        tuning.save(tmp_path / "tuned.toml")
+
+    poor["penalty"] = jaxroute.CustomPenalty(lambda *given: 2 * stripes(*given), poor["penalty"].parameters)
+    assert jaxroute.tune(SEEN, trials=1, **poor).study.study_name != first.study.study_name
