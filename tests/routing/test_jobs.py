@@ -12,7 +12,7 @@ import jaxroute
 from jaxroute import JaxrouteError, Program, random_program
 from jaxroute._model.options import resolve_options
 from jaxroute._model.threads import side_by_side, stop_if_abandoned, usable_cores, using_cores
-from jaxroute._routing import batches, devices, jobs
+from jaxroute._routing import batches, devices, jobs, lanes
 from jaxroute._routing.jobs import measure_all, route_all
 from jaxroute._routing.metrics import Metrics
 
@@ -72,7 +72,8 @@ def batch_sizes(monkeypatch):
     monkeypatch.setattr(devices, "is_accelerator", lambda device: True)
     monkeypatch.setattr(devices, "accelerator_wins", lambda *_: True)
     monkeypatch.setattr(batches, "lanes_a_device", lambda *_: 8)  # one compilation for all these tests
-    monkeypatch.setattr(jobs, "drive", lambda lanes, *rest: sizes.append(len(lanes)) or drive(lanes, *rest))
+    monkeypatch.setattr(lanes, "LOG_PATHS", 32)  # so that the longer lanes are drained, and go on
+    monkeypatch.setattr(jobs, "drive", lambda batch, *rest: sizes.append(len(batch)) or drive(batch, *rest))
     return sizes
 
 
@@ -86,16 +87,6 @@ def test_a_batch_takes_as_many_lanes_as_the_memory_holds(batch_sizes, monkeypatc
     monkeypatch.setattr(jobs, "lane_memory", lambda devices: 350)
     assert len({one.beats for one in measure_all(JOBS[:1] * 7)}) == 1
     assert batch_sizes == [3, 3, 1]
-
-
-def test_a_lane_whose_log_fills_goes_on(batch_sizes):
-    snake = ["Q" + "." * 14, *["#" * 14 + ".", "." * 15, "." + "#" * 14, "." * 15] * 2, "#" * 14 + ".", "Q" + "." * 14]
-    options = resolve_options({"preset": "paper", "layout": snake, "wave": 1})
-    programs = [Program.from_instructions([("MEAS_ZZ", 0, 1)] * length) for length in (3, 800)]
-    voxels = 2 + "".join(snake).count(".")
-    assert 800 * voxels > 1 << 16
-    found = [(one.beats, one.active_volume) for one in measure_all([(program, options) for program in programs])]
-    assert (found, batch_sizes) == ([(3, 3 * voxels), (800, 800 * voxels)], [2])
 
 
 def test_jobs_of_any_length_share_one_compilation(alone):
