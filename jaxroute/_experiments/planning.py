@@ -17,7 +17,7 @@ from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress
 from jaxroute._model.threads import Threads, finished
 from jaxroute._model.weights import WEIGHT_KINDS, TableWeights, Weights
-from jaxroute._preparation.placed import PlacedProgram, Room
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing import router
 from jaxroute._routing.devices import kernel_numbers
 from jaxroute._routing.jobs import SHORTEST_LANE, Job, OtherJob, calls_users_code, suits_a_batch
@@ -142,7 +142,7 @@ def _written_out(case: Case) -> list[Program]:
 
 
 def _placements(job: Job, threads: Threads) -> Future[list[PlacedProgram]]:
-    placed = router.prepare(job.program, job.options, Room(SHORTEST_LANE))
+    placed = router.prepare(job.program, job.options, SHORTEST_LANE)
     if optimizes(job.options):
         return threads.submit(router.all_placements, placed, job.options)
     return finished(list, [placed])

@@ -1,26 +1,47 @@
 """The layout and the placement that the options name."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
+from jaxroute._core.xla import USUAL_TASKS
 from jaxroute._formats.plane import read_layout, read_placement
 from jaxroute._model.calls import check_callback
 from jaxroute._model.errors import JaxrouteError, shorten, suggest
 from jaxroute._model.layout import GENERATED, Layout, checked_placement, generated_layout, row_major
 from jaxroute._model.options import Options, is_drawn
 from jaxroute._model.program import Program
-from jaxroute._preparation.placed import USUAL_ROOM, PlacedProgram, Room
+from jaxroute._preparation.placed import PlacedProgram, Room
 from jaxroute._preparation.tasks import make_tasks
 
+_shared_plane: ContextVar[tuple[int, int]] = ContextVar("shared_plane", default=(0, 0))
 
-def place_program(program: Program, options: Options, room: Room = USUAL_ROOM) -> PlacedProgram:
+
+@contextmanager
+def sharing_plane(rows: int, columns: int) -> Iterator[None]:
+    """Within the block, smaller layouts are padded to this many cells, so that they share one compilation."""
+    token = _shared_plane.set((rows, columns))
+    try:
+        yield
+    finally:
+        _shared_plane.reset(token)
+
+
+def shared_plane() -> tuple[int, int]:
+    return _shared_plane.get()
+
+
+def place_program(program: Program, options: Options, task_room: int = USUAL_TASKS) -> PlacedProgram:
     """The program on its layout. A placement that is to be optimised starts as row-major."""
     layout = _layout(program, options)
     placement = _placement(program, layout, options.placement)
     commute = program.commutes if options.commute is None else options.commute
     tasks = make_tasks(program, options.timing)
+    room = Room(task_room, shared_plane())
     return PlacedProgram(program, tasks, layout, placement, options.timing, commute, room)
 
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxroute._core.forms import ACCELERATOR
+from jaxroute._core.xla import USUAL_TASKS
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
@@ -23,11 +24,12 @@ from jaxroute._model.progress import Progress, silent
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.threads import side_by_side, stop_if_abandoned
 from jaxroute._preparation.paths import to_schedule
-from jaxroute._preparation.placed import PlacedProgram, Room
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing import devices, router
 from jaxroute._routing.batches import lane_bytes, lane_memory
 from jaxroute._routing.driver import drive, needs_host_loop
 from jaxroute._routing.executors import share_out
+from jaxroute._routing.inputs import shared_plane, sharing_plane
 from jaxroute._routing.lanes import Lane, MetricsSink, PathSink
 from jaxroute._routing.metrics import Metrics, metrics_of
 from jaxroute._routing.trials import routings
@@ -58,7 +60,6 @@ class Request(NamedTuple):
 
     wants_paths: bool  # a `Schedule`, and not only `Metrics`
     keep: Callable[[Any], Any] | None = None  # makes the result of either
-    plane: tuple[int, int] = (0, 0)  # rows and columns to which smaller layouts are padded
     lanes: int = 1  # how many jobs `device="auto"` may count on to share an accelerator
     memory: float = math.inf  # bytes for the jobs in hand; a batch never takes more than its devices have
 
@@ -70,7 +71,6 @@ def route_all(
     total: int | None = None,
     keep: Callable[[Schedule], Any] | None = None,
     executor: Any = None,
-    plane: tuple[int, int] = (0, 0),
 ) -> Iterator[Any]:
     """The schedule of each job, or its refusal, in order. Only a few jobs are in memory at a time.
 
@@ -80,9 +80,8 @@ def route_all(
         total: How many jobs there are, if `jobs` has no length.
         keep: What to make of each schedule, on the thread or the worker that has routed it.
         executor: A `concurrent.futures` executor or a Dask client, whose workers then do the routing.
-        plane: The rows and columns of the largest layout. Smaller ones are padded to it, to share its compilation.
     """
-    return _results(jobs, progress, total, Request(True, keep, plane), executor)
+    return _results(jobs, progress, total, Request(True, keep), executor)
 
 
 def measure_all(
@@ -91,10 +90,9 @@ def measure_all(
     *,
     total: int | None = None,
     executor: Any = None,
-    plane: tuple[int, int] = (0, 0),
 ) -> Iterator[Metrics | JaxrouteError]:
     """`route_all`, for a caller that needs no paths."""
-    return _results(jobs, progress, total, Request(False, None, plane), executor)
+    return _results(jobs, progress, total, Request(False), executor)
 
 
 def _results(
@@ -199,7 +197,7 @@ def _with_lanes(request: Request, started: _Started) -> _Started:
     try:
         if not suits_a_batch(options):
             return started
-        placed = _first_placement(started.job, Room(SHORTEST_LANE, request.plane))
+        placed = _first_placement(started.job, SHORTEST_LANE)
         device = devices.choose_device(options, placed, request.lanes)
         if not devices.is_accelerator(device) or not len(placed.tasks):
             return started
@@ -214,8 +212,8 @@ def _with_lanes(request: Request, started: _Started) -> _Started:
     return replace(started, lanes=lanes, device=device)
 
 
-def _first_placement(job: Job, room: Room) -> PlacedProgram:
-    return job.placements[0] if job.placements else router.prepare(job.program, job.options, room)
+def _first_placement(job: Job, task_room: int) -> PlacedProgram:
+    return job.placements[0] if job.placements else router.prepare(job.program, job.options, task_room)
 
 
 def _keeps_paths(request: Request, job: Job) -> bool:
@@ -273,7 +271,7 @@ def _finish(request: Request, tally: _Tally, started: _Started) -> Any:
                 result = _concluded(request, job, started.lanes, progress)
         else:
             route = router.route_placed if request.wants_paths else router.measure_placed
-            result = route(_first_placement(job, Room(plane=request.plane)), job.options, progress, job.placements)
+            result = route(_first_placement(job, USUAL_TASKS), job.options, progress, job.placements)
         return result if request.keep is None else request.keep(result)
     except JaxrouteError as refusal:
         return refusal
@@ -296,6 +294,11 @@ def _on_workers(jobs: Iterable[Job], request: Request, tally: _Tally, executor: 
     def share(some: list[Job]) -> float:
         return sum(len(job.program) for job in some) / INSTRUCTIONS_ON_WORKERS
 
-    work = partial(run_jobs, request=request)
+    work = partial(_on_worker, request, shared_plane())
     for _, result in share_out(executor, work, jobs, request.lanes, share, in_order=True, meanwhile=tally.report):
         yield result
+
+
+def _on_worker(request: Request, plane: tuple[int, int], jobs: list[Job]) -> list[Any]:
+    with sharing_plane(*plane):
+        return list(run_jobs(jobs, request))

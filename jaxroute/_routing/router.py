@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxroute._core.xla import USUAL_TASKS
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC, PRODUCT
 from jaxroute._model.options import Options, check_choice
@@ -15,7 +16,7 @@ from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, counted, part, silent
 from jaxroute._model.schedule import Schedule
 from jaxroute._preparation.paths import to_schedule
-from jaxroute._preparation.placed import USUAL_ROOM, PlacedProgram, Room, check_reach
+from jaxroute._preparation.placed import PlacedProgram, check_reach
 from jaxroute._routing.devices import kernel_numbers, routing_on
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.lanes import MetricsSink
@@ -107,10 +108,10 @@ def needs_paths(program: Program, options: Options) -> bool:
     return not is_routed_once or options.settle or has_readouts(program)
 
 
-def prepare(program: Program, options: Options, room: Room = USUAL_ROOM) -> PlacedProgram:
+def prepare(program: Program, options: Options, task_room: int = USUAL_TASKS) -> PlacedProgram:
     """The program on its layout and its first placement. Refuses what the method or the layout cannot serve."""
     _check_policy(options)
-    placed = place_program(program, options, room)
+    placed = place_program(program, options, task_room)
     if not method_of(options).serves_all:
         _check_plain(placed, options.method)
     try:
