@@ -86,7 +86,7 @@ class Machine:
     block_distance: int | None = None
     magic_lifetime: int | None = None
     staged: StagedSchedule | None = field(default=None, repr=False, compare=False)
-    routed: Routed = field(default=None, repr=False, compare=False)  # type: ignore[arg-type]
+    routed: Routed = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
 
     @property
     def qubit_seconds(self) -> float:
