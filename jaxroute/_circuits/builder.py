@@ -261,8 +261,7 @@ class Builder:
             raise Refusal(f"its ancillas take the circuit over the limit of {MAX_QUBITS:,} qubits. Use fewer.")
         self.notes.added = self._ancillas
         steps, loops = _without_marks(steps, line_at) if self._has_loops else (steps, ())
-        circuit = Circuit(name, qubits + self._ancillas, steps, outputs, self.notes, loops)
-        return circuit if loops else with_loops_found(circuit)
+        return with_loops_found(Circuit(name, qubits + self._ancillas, steps, outputs, self.notes, loops))
 
     def _with_ancillas(self, width: int) -> Iterator[Step | _Begin | _End]:
         """An X with many controls borrows the qubits that have idled longest, or if they are too few, an ancilla."""

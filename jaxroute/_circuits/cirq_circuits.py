@@ -10,7 +10,7 @@ import sympy
 from jaxroute._circuits.builder import Builder
 from jaxroute._circuits.cirq_gates import CirqConverter, bloq_in, decomposition, name_of, one_round
 from jaxroute._circuits.conditions import Digit, digits_of
-from jaxroute._circuits.limits import MAX_DEPTH, Refusal, check_condition_width, too_deep
+from jaxroute._circuits.limits import MAX_DEPTH, MAX_MATRIX_QUBITS, Refusal, check_condition_width, too_deep
 from jaxroute._circuits.pool import Pool
 from jaxroute._circuits.steps import Circuit
 from jaxroute._circuits.unitaries import Standard
@@ -91,8 +91,8 @@ class _Walker:
         inner = decomposition(operation, self.ancillas)
         if inner is None:
             raise Refusal(
-                f"{shorten(operation.gate or operation)} is no unitary gate, measurement or reset, and has no "
-                "decomposition. Remove noise, and give a gate of your own a _decompose_ method."
+                f"{shorten(operation.gate or operation)} has no decomposition, and no unitary matrix on up to "
+                f"{MAX_MATRIX_QUBITS} qubits. Remove noise, and give a gate of your own a _decompose_ method."
             )
         ancillas = dict.fromkeys(qubit for one in inner for qubit in one.qubits if qubit not in self.numbers)
         for ancilla in ancillas:

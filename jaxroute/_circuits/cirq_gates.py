@@ -54,13 +54,13 @@ def one_round(operation: cirq.CircuitOperation) -> tuple[cirq.AbstractCircuit, i
     if operation.repeat_until is not None:
         raise Refusal("a subcircuit with 'repeat_until' has no fixed schedule. Give it a number of repetitions.")
     _check_bound(operation.repetitions)
-    count = int(operation.repetitions)  # type: ignore[arg-type]
+    count = int(operation.repetitions)
     once = operation.replace(repetitions=-1 if count < 0 else 1, repetition_ids=None, use_repetition_ids=False)
     return once.mapped_circuit(deep=False), abs(count)
 
 
 def decomposition(operation: cirq.Operation, ancillas: cirq.QubitManager) -> list[cirq.Operation] | None:
-    return cirq.decompose_once(operation, None, context=cirq.DecompositionContext(ancillas))  # type: ignore[arg-type]
+    return cirq.decompose_once(operation, None, context=cirq.DecompositionContext(ancillas))
 
 
 class CirqConverter:

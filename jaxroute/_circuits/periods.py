@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxroute._circuits.loops import bits_read_by, carries_bits
+from jaxroute._circuits.limits import MAX_GATES
+from jaxroute._circuits.loops import bits_read_by, carries_bits, unrolled, unrolled_length
 from jaxroute._circuits.steps import Circuit, Loop, Step
 
 LEAST_STEPS = 2048  # of a loop with all its rounds. A shorter one gains nothing from being kept.
@@ -23,9 +24,16 @@ class _Numbered(NamedTuple):
 
 
 def with_loops_found(circuit: Circuit) -> Circuit:
-    """For a circuit that has no loops. Each loop that is found keeps the steps of its last round."""
-    if len(circuit.steps) < LEAST_STEPS:
+    """The circuit as it is, unless its loops save little and longer ones are found with those written out."""
+    length = unrolled_length(circuit)
+    if not LEAST_STEPS <= length <= min(LEAST_ROUNDS * len(circuit.steps), MAX_GATES):
         return circuit
+    folded = _folded(unrolled(circuit))
+    return folded if 2 * len(folded.steps) < len(circuit.steps) or not circuit.loops else circuit
+
+
+def _folded(circuit: Circuit) -> Circuit:
+    """Each loop that is found keeps the steps of its last round."""
     steps: list[Step] = []
     loops: list[Loop] = []
     done = 0

@@ -329,7 +329,7 @@ def _apply(state: np.ndarray, gate: Unitary, axes: list[int]) -> None:
         _apply(state[tuple(window)], gate.base, axes[len(gate.states) :])
     elif isinstance(gate, Composite) and gate.ancillas:
         wider = np.zeros(state.shape + (2,) * gate.ancillas, complex)
-        clean = (..., *[0] * gate.ancillas)
+        clean: tuple[Any, ...] = (..., *[0] * gate.ancillas)
         wider[clean] = state
         plain = Composite(gate.name, gate.width + gate.ancillas, gate.body, gate.repeats)
         _apply(wider, plain, [*axes, *range(state.ndim, wider.ndim)])

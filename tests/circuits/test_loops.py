@@ -154,6 +154,7 @@ def test_a_loop_that_is_written_out_is_found():
             flat.z(1)
     assert read(flat).loops == (Loop(1, 12, 400, "repeated gates"),)
     assert counts("int k = 0; while (k < 900) { k += 1; h q; m = measure q[0]; if (m) x q[1]; }") == [900]
+    assert counts("int k = 0; for int i in [1:900] { k += 1; h q; for int j in [1:2] t q[0]; }") == [900]
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
