@@ -262,10 +262,3 @@ def _processor() -> str:
             if line.startswith(("flags", "Features")):
                 return line
     return platform.node()
-
-
-folder = Path()
-
-
-def SavedKernel(jitted: Any, options: dict[str, Any], _: Path) -> Kernel:
-    return Kernel(jitted, options)

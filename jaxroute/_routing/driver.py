@@ -62,7 +62,7 @@ def _device_loop(lane: Lane[Any]) -> Iterator[Report]:
     budget = max(1, FIRST_CHUNK_PATCHES // problem.sizes.lattice.patches)
     while True:
         started = time.perf_counter()
-        state = advance_chunk(problem, state, np.int32(budget))
+        state = lane.recovered(problem, advance_chunk(problem, state, np.int32(budget)))
         report = driving.report(state)
         paths_a_second = int(report.log.paths) / (time.perf_counter() - started)
         budget = int(np.clip(paths_a_second * CHUNK_SECONDS, 1, min(CHUNK_GROWTH * budget, LOG_PATHS)))

@@ -28,14 +28,15 @@ def host_loop(lane: Lane[Any]) -> Iterator[Report]:
     """A report after each chunk of steps."""
     problem, state = jax.device_put((lane.problem, driving.start(lane.problem, lane.log_sizes)))
     takes_first = lane.options.select is None and problem.sizes.wave == 1
-    first = int(driving.ready_tasks(state).tasks[0])
     while True:
+        first = int(driving.ready_tasks(state).tasks[0])
         for step in range(CHUNK_STEPS):
             tasks = np.array([first], np.int32) if takes_first else _select(lane, state)
             state, status = _step(problem, state, tasks, is_drained=np.bool_(step == 0))
             first, goes_on = np.asarray(status).tolist()
             if not goes_on:  # the routing has ended, or the log is full
                 break
+        state = lane.recovered(problem, state)
         yield driving.report(state)
 
 

@@ -8,7 +8,7 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence, Sized
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -266,20 +266,23 @@ def _finish(request: Request, tally: _Tally, started: _Started) -> Any:
     try:
         if isinstance(job, OtherJob):
             result = job.run(progress)
-        elif started.lanes:
-            with jax.default_device(started.device):
-                result = _concluded(request, job, started.lanes, progress)
         else:
-            route = router.route_placed if request.wants_paths else router.measure_placed
-            result = route(_first_placement(job, USUAL_TASKS), job.options, progress, job.placements)
+            with nullcontext() if started.device is None else jax.default_device(started.device):
+                result = _concluded(request, job, started.lanes, progress)
         return result if request.keep is None else request.keep(result)
     except JaxrouteError as refusal:
         return refusal
 
 
 def _concluded(request: Request, job: Job, lanes: list[Lane[Any]], progress: Progress) -> Schedule | Metrics:
-    """Choose among a job's lanes and settle, as `route_program` would."""
+    """Choose among a job's lanes and settle, as `route_program` would. A job without lanes is routed now.
+
+    So is one whose lane has failed, since the host can help only a lane that runs alone.
+    """
     options = job.options
+    if not lanes or any(lane.is_refused for lane in lanes):
+        route = router.route_placed if request.wants_paths else router.measure_placed
+        return route(_first_placement(job, USUAL_TASKS), options, progress, job.placements)
     if not _keeps_paths(request, job):
         return lanes[0].result()
     lane_of = {lane.placed: lane for lane in lanes}

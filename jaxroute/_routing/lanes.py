@@ -8,12 +8,14 @@ import numpy as np
 from jaxroute._core import driving
 from jaxroute._core.driving import Report
 from jaxroute._core.forms import Forms
+from jaxroute._core.problem import Problem
+from jaxroute._core.state import State
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
 from jaxroute._preparation.paths import Drain, Paths, count_beats
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._preparation.problem import build_problem
-from jaxroute._preparation.results import check_routed, with_readouts
+from jaxroute._preparation.results import check_routed, recover, with_readouts
 from jaxroute._routing.metrics import Metrics, metrics_from_lengths, path_lengths
 
 Result = TypeVar("Result", covariant=True)
@@ -90,8 +92,19 @@ class Lane(Generic[Result]):
         return driving.signature(self.problem)
 
     @property
+    def is_refused(self) -> bool:
+        return self._refusal is not None
+
+    @property
     def is_done(self) -> bool:
-        return self._refusal is not None or self.routed == len(self.placed.tasks)
+        return self.is_refused or self.routed == len(self.placed.tasks)
+
+    def recovered(self, problem: Problem, state: State) -> State:
+        """If the loop has found no room for a control's kink, the host searches for that one tree itself."""
+        if not driving.report(state).failed:
+            return state
+        after = recover(self.placed, problem, self._padding, state)
+        return state if after is None else after
 
     def take(self, report: Report) -> None:
         """Take what the loop reports after a chunk."""

@@ -70,9 +70,10 @@ def batch_sizes(monkeypatch):
     """The CPU stands in for an accelerator. These are the lanes of each batch that it gets."""
     sizes, drive = [], jobs.drive
     monkeypatch.setattr(devices, "is_accelerator", lambda device: True)
+    monkeypatch.setattr(devices, "on_accelerator", lambda: False)  # a job that runs alone needs no new kernel
     monkeypatch.setattr(devices, "accelerator_wins", lambda *_: True)
     monkeypatch.setattr(batches, "lanes_a_device", lambda *_: 8)  # one compilation for all these tests
-    monkeypatch.setattr(lanes, "LOG_PATHS", 32)  # so that the longer lanes are drained, and go on
+    monkeypatch.setattr(lanes, "STEPS_A_TASK", 0)  # so that the longer lanes are drained, and go on
     monkeypatch.setattr(jobs, "drive", lambda batch, *rest: sizes.append(len(batch)) or drive(batch, *rest))
     return sizes
 
