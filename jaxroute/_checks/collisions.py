@@ -1,6 +1,7 @@
 """Ancilla voxels lie on free cells (rule 1), and none is used twice (rule 2) or while a state needs it (rule 5).
 
-Time is cut into windows, so that memory stays bounded however long the schedule is.
+Time is cut into windows, so that memory stays bounded however long the schedule is. Windows are checked side
+by side.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,9 +11,11 @@ import numpy as np
 from jaxroute._checks.faults import fail, forbid
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.layout import CULTIVATOR
+from jaxroute._model.threads import side_by_side
 from jaxroute._model.voxels import Spans, Voxels
 
 WINDOW_SPANS = 1 << 23
+WINDOWS_AT_ONCE = 8
 MAX_SPANS = 1 << 31
 
 
@@ -26,15 +29,29 @@ def check_collisions(voxels: Voxels, states: Spans, path_spans: int, report: Cal
             f"{MAX_SPANS:,}. Split the program."
         )
     free = schedule.layout.free_cells(schedule.placement).ravel()
-    start, width = 0, 1 + schedule.beats * (WINDOW_SPANS // 2) // max(total_spans, 1)
-    while start < schedule.beats:
+    width = 1 + schedule.beats * (WINDOW_SPANS // 2) // max(total_spans, 1)
+
+    def check_from(start: int) -> int:
         stop = min(start + width, schedule.beats)
+        _check_beats(voxels, states, free, start, stop)
+        return stop
+
+    starts = range(0, schedule.beats, width)
+    for checked in side_by_side(check_from, starts, ahead=1, share=lambda _: 1 / WINDOWS_AT_ONCE):
+        report(checked / schedule.beats)
+
+
+def _check_beats(voxels: Voxels, states: Spans, free: np.ndarray, start: int, end: int) -> None:
+    """In one window, or in narrower ones where the paths lie thickest."""
+    width = end - start
+    while start < end:
+        stop = min(start + width, end)
         load = _check_window(voxels, states, free, start, stop)
         if load > 1:
             width = (stop - start) // 2
         else:
-            start, width = stop, width * 2 if load < 0.25 else width
-            report(start / schedule.beats)
+            start = stop
+            width *= 2 if load < 0.25 else 1
 
 
 def _spans(voxels: Voxels, states: Spans, start: int, stop: int) -> Iterator[Spans]:

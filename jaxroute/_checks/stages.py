@@ -13,6 +13,7 @@ from jaxroute._model.errors import VerificationError, shorten
 from jaxroute._model.instructions import Op
 from jaxroute._model.joining import moved_frame
 from jaxroute._model.layout import Layout
+from jaxroute._model.limits import MAX_QUBITS
 from jaxroute._model.progress import Progress, counted, equal_part
 from jaxroute._model.ragged import Ragged, offsets_of
 from jaxroute._model.schedule import Schedule
@@ -127,17 +128,19 @@ def simulate_stage(schedule: Schedule, progress: Progress) -> list[str]:
 
 
 def _with_measured_recalls(schedule: Schedule) -> Schedule:
-    """Each RECALL as the measurement of a spare qubit, so that a simulation tries both of its values.
+    """Each RECALL as the measurement of a spare qubit, which is what it is in the record of the stage's circuit.
 
-    The spare qubits come first, as in the record of the stage's circuit, and lie on new rows below the plane.
+    The spare qubits come first, and lie on new rows below the plane.
     """
     program = schedule.program
     recalls = np.flatnonzero(program.ops == Op.RECALL)
     with circuit_record(program) as record:
-        spare = int(record.get("spare_qubits", len(recalls)))
-        if not spare:
+        if "source" not in record or "spare_qubits" not in record:
             return schedule
-        measured = np.array(record.get("recalled_on", range(spare)), np.int32)
+        spare = int(record["spare_qubits"])
+        if not 0 < spare <= record["qubits"] <= MAX_QUBITS:
+            raise ValueError(spare)
+        measured = np.array(record["recalled_on"], np.int32)
         starts = program.operands.offsets[recalls]
         ops, lengths = program.ops.copy(), program.operands.lengths
         ops[recalls] = Op.MEAS_Z

@@ -4,11 +4,12 @@ from collections import defaultdict
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from jaxroute._circuits.report import describe_lowering, rounded_up
+from jaxroute._circuits.report import describe_lowering, describe_reuse, rounded_up
 from jaxroute._model.congestion import congestion_bound
 from jaxroute._model.resources import LEFT_OUT, Resources
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.stages import Stage, StagedSchedule
+from jaxroute._surgery.record import circuit_record
 
 if TYPE_CHECKING:
     from jaxroute._routing.metrics import Metrics
@@ -109,9 +110,13 @@ def _staged_lowering(staged: StagedSchedule) -> list[str]:
     lines = [f"T count: {staged.t_count:,}"]
     if staged.error:
         lines.append(f"Total error: {rounded_up(staged.error):.2g}, from {staged.rotations:,} approximated rotation(s)")
+    records = [stage.schedule.program.circuit for stage in staged.stages]
+    with circuit_record(staged.stages[0].schedule.program):
+        if reused := next((record["reused"] for record in records if "reused" in record), None):
+            lines += describe_reuse(reused[0], reused[1], is_reused=True)
     described = [line for stage in staged.stages for line in describe_lowering(stage.schedule.program)]
     lines += dict.fromkeys(line for line in described if line.startswith("Warning"))
-    if any(stage.schedule.program.circuit.get("lower") == "surgery" for stage in staged.stages):
+    if any(record.get("lower") == "surgery" for record in records):
         lines.append("Surgery lowering leaves gates on one qubit out of the cost, but for T.")
     if staged.frame:
         lines.append("The last stage leaves a Clifford in the frame, to follow the program in software.")

@@ -1,6 +1,5 @@
 """What both forms of the file say of a `StagedSchedule`: its stages, their order, and what their schedules share."""
 
-import math
 import os
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -17,6 +16,7 @@ from jaxroute._model.schedule import Schedule
 from jaxroute._model.stages import Stage, StagedSchedule
 
 MAX_ORDER_DEPTH = 250  # algorithms within algorithms, and the loops within those
+MAX_STAGE_ERROR = 1e50  # times MAX_RUNS, it is still a float
 
 
 class StagePart(NamedTuple):
@@ -76,7 +76,7 @@ def assemble_stages(
         order = _order(header.get("order"), len(entries), MAX_ORDER_DEPTH)
         runs = _runs(order, len(entries))
         beats = _exact(header.get("beats"), "beats", 0, MAX_RUNS * MAX_BEATS)
-        matrix_error = _matrix_error(header.get("matrix_error", 0.0))
+        matrix_error = _amount(header.get("matrix_error", 0.0), "matrix_error")
         if "layout" not in header:
             raise JaxrouteError('"layout" is missing. Add it, or save the schedule again.')
         shared = {"layout": Layout(header["layout"])}
@@ -84,6 +84,8 @@ def assemble_stages(
     def schedule(index: int) -> Schedule:
         place = f"{name}, schedule {index}"
         own, body = part(index, place)
+        with naming(place):
+            _check_record(own.get("circuit"))
         return assemble(shared | own, body, place)
 
     schedules = map(schedule, range(count))
@@ -140,7 +142,15 @@ def _exact(value: Any, what: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _matrix_error(value: Any) -> float:
-    if type(value) not in (int, float) or not 0 <= value < 1e300 or not math.isfinite(value):
-        raise JaxrouteError(f"matrix_error is {shorten(value)}. Use a number from 0.")
+def _check_record(record: Any) -> None:
+    """The entries of a stage's circuit data from which the figures of the whole are summed."""
+    if isinstance(record, dict):
+        _exact(record.get("rotations", 0), "the number of rotations", 0, MAX_BIT)
+        for key in ("error", "matrix_error"):
+            _amount(record.get(key, 0), key, MAX_STAGE_ERROR)
+
+
+def _amount(value: Any, what: str, most: float = 1e300) -> float:
+    if type(value) not in (int, float) or not 0 <= value <= most:
+        raise JaxrouteError(f"{what} is {shorten(value)}. Use a number from 0 to {most:g}.")
     return float(value)

@@ -7,7 +7,7 @@ import math
 import os
 import statistics
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
@@ -121,7 +121,7 @@ class Stage:
 
     _WAY_OUT = "Get one from the stages of a StagedSchedule."
 
-    name: str
+    name: str = field(compare=False)
     count: int
     schedules: tuple[Schedule, ...]
 
@@ -205,7 +205,7 @@ class StagedSchedule:
 
     _WAY_OUT = "Get one by routing an Algorithm, or from load_schedule."
 
-    name: str
+    name: str = field(compare=False)
     stages: tuple[Stage, ...]
     order: Repeat
     beats: int

@@ -1,6 +1,7 @@
 """An algorithm as it was read: a tree of repeated bodies, whose leaves are stretches of steps and programs."""
 
 import os
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -56,9 +57,9 @@ def outline_of(source: Any, options: Options) -> Outline:
     algorithm = Algorithm([(source, repeat)])
     parts: dict[int, Program | Circuit] = {}
     _read_parts(algorithm, options, parts)
-    if options.reuse_qubits:
-        parts = {key: _with_reused_qubits(part, _runs(algorithm)) for key, part in parts.items()}
     name = source.name if isinstance(source, Algorithm) else parts[id(source)].name
+    if options.reuse_qubits:
+        parts = _with_reused_qubits(parts, _runs(algorithm), name)
     if _runs(algorithm) > MAX_RUNS:
         raise too_many_runs(name)
 
@@ -85,13 +86,20 @@ def _runs(algorithm: Algorithm) -> int:
     return sum(count * (_runs(source) if isinstance(source, Algorithm) else 1) for source, count in algorithm.parts)
 
 
-def _with_reused_qubits(part: "Program | Circuit", runs: int) -> "Program | Circuit":
-    """A measured qubit can hand on its site only if no further part may need it."""
-    if isinstance(part, Program) or runs != 1:
-        return part
+def _with_reused_qubits(parts: dict[int, Any], runs: int, name: str) -> dict[int, Any]:
+    """A measured qubit can hand on its site only if no other part may need it."""
+    if all(isinstance(part, Program) for part in parts.values()):
+        return parts
+    if len(parts) > 1:
+        warnings.warn(
+            f"{name}: no qubits are reused, since a qubit that one part measures may be needed by another. "
+            "Write the parts as one circuit with loops.",
+            stacklevel=2,
+        )
+        return parts
     from jaxroute._circuits.reuse import with_reused_qubits
 
-    return with_reused_qubits(part)
+    return {key: with_reused_qubits(part, repeated=runs > 1) for key, part in parts.items()}
 
 
 def _own_qubits(part: "Program | Circuit") -> int:

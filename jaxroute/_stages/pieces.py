@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from jaxroute._circuits.lower import Lowering
 from jaxroute._circuits.read import placing_refusals
 from jaxroute._circuits.steps import Circuit
@@ -43,7 +41,7 @@ class Piece:
         from jaxroute._routing.lowerings import route_best
 
         trial = options if isinstance(options.placement, str) else replace(options, placement="row-major")
-        return route_best(programs, replace(trial, effort=0.0, settle=False), silent).program
+        return route_best(programs, replace(trial, effort=0.0, settle=False, penalty=None), silent).program
 
     def _lowering(self, options: Options) -> Lowering:
         lowering = self._lowerings.get(options.merge) or Lowering(self.circuit, options)
@@ -77,6 +75,6 @@ def _without_spare_qubits(program: Program, recalled: tuple[int, ...]) -> Progra
         num_qubits=program.num_qubits - spare,
         bases=program.bases[~is_spare],
         frame=moved_frame(program, lambda qubit: qubit - spare),
-        circuit={**program.circuit, "spare_qubits": spare, "recalled_on": np.asarray(qubits[is_spare]).tolist()},
+        circuit={**program.circuit, "spare_qubits": spare, "recalled_on": qubits[is_spare].tolist()},
         recalled=tuple(recalled[qubit] for qubit in qubits[is_spare]),
     )

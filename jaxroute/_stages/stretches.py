@@ -19,6 +19,7 @@ from jaxroute._stages.outline import Rounds
 KEPT = "kept bit "  # begins the name under which a circuit gives out a bit for later stages
 _CLEAR = "clear"  # a step that sets a bit to 0, before a measurement that may not run
 _TOFFOLI_INSTRUCTIONS = 10
+_FARTHEST = 2.0  # that two unitaries can be apart
 
 
 @dataclass(eq=False)
@@ -191,7 +192,7 @@ def circuit_from(stretches: Sequence[Stretch], name: str, qubits: int, added: in
     notes = replace(
         origins[0].notes,
         added=added,
-        error=sum(stretch.circuit.notes.error for stretch in stretches),  # at most this
+        error=min(sum(stretch.circuit.notes.error for stretch in stretches), _FARTHEST),  # a bound, for a simulation
         uncounted=list(dict.fromkeys(line for origin in origins for line in origin.notes.uncounted)),
         warnings=list(dict.fromkeys(line for origin in origins for line in origin.notes.warnings)),
     )

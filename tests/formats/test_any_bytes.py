@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stored import READERS, SAMPLES
 
-from jaxroute import JaxrouteError, Schedule
+from jaxroute import JaxrouteError, Schedule, StagedSchedule
 from jaxroute._checks.verify import verify
 from jaxroute._formats.config import toml_text
 from jaxroute._model.options import OPTION_NAMES
@@ -50,7 +50,7 @@ def read_or_refuse(name, content, folder):
     (folder / "file").write_bytes(content)
     try:
         result = READERS[name][0](folder / "file")
-        if isinstance(result, Schedule):
+        if isinstance(result, Schedule | StagedSchedule):
             verify(result)
     except JaxrouteError as error:
         assert str(error).isprintable() and len(str(error)) < 600

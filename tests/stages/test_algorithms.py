@@ -13,6 +13,9 @@ from qiskit.quantum_info import Statevector, random_statevector
 import jaxroute
 from jaxroute import Algorithm, JaxrouteError, Program, Schedule, StagedSchedule
 from jaxroute._api import read_options
+from jaxroute._checks.simulation import runs
+from jaxroute._cli.summary import summary
+from jaxroute._model.stages import total_beats
 from jaxroute._stages import plan
 from jaxroute._stages.outline import outline_of
 from jaxroute._stages.route import route_stages
@@ -126,7 +129,8 @@ def test_conditions_cross_seams(text, lower, tmp_path, short_stages):
         assert np.linalg.norm(state[:, 4:]) == pytest.approx(1)
 
 
-def test_simulation_proves_each_stage_against_its_own_steps(tmp_path, short_stages):
+def test_simulation_proves_each_stage_against_its_own_steps(tmp_path, short_stages, monkeypatch):
+    monkeypatch.setattr(runs, "MOST_RUNS", 4)
     text = "h q[0]; m = measure q[0];"
     text += "for int i in [1:1000000000] { h q[1]; t q[1]; if (m) cx q[1], q[2]; s q[2]; } h q;"
     staged = jaxroute.route(qasm(tmp_path, text), lower="frame", **QUICK)
@@ -135,6 +139,17 @@ def test_simulation_proves_each_stage_against_its_own_steps(tmp_path, short_stag
     lines = jaxroute.verify(staged, simulate=True)
     for index in range(3):
         assert any(line.startswith(f"Stage {index}: Checked state vectors against the source") for line in lines)
+
+    # Without the gates that close its frame, the body is still a valid schedule, but of something else.
+    first, body, last = staged.stages
+    program = body.schedule.program
+    assert program.circuit["closing"]
+    unclosed = replace(program.prefix(len(program) - program.circuit["closing"]), kept=program.kept)
+    stages = first, replace(body, schedules=(jaxroute.route(unclosed, **QUICK),)), last
+    broken = replace(staged, stages=stages, beats=total_beats(stages, staged.order))
+    jaxroute.verify(broken)
+    with pytest.raises(jaxroute.VerificationError, match=r"stage 1: .*from the source circuit"):
+        jaxroute.verify(broken, simulate=True)
 
 
 def test_a_repeated_part_starts_with_its_bits_at_zero(tmp_path):
@@ -272,3 +287,17 @@ def test_the_command_repeats_saves_and_verifies(cli, tmp_path):
     summary = cli("route", "pair.in", "--repeat", 10**18, "--preset", "paper", "--error-rate", 1e-3).out
     assert "T count: 1,000,000,000,000,000,000" in summary
     assert "code distance" in summary
+
+
+def test_a_repeated_circuit_reuses_its_qubits_and_several_parts_do_not():
+    circuit = QuantumCircuit(5, 1)
+    for ancilla in range(1, 5):
+        circuit.reset(ancilla)
+        for _ in range(3):
+            circuit.cx(0, ancilla)
+        circuit.measure(ancilla, 0)
+    staged = jaxroute.route(circuit, repeat=3, reuse_qubits=True, **QUICK)
+    assert staged.num_qubits == 2
+    assert "2 after reuse, 5 before" in " ".join(summary(staged, None, {}))
+    with pytest.warns(UserWarning, match="no qubits are reused"):
+        assert jaxroute.route(Algorithm([circuit, PAIR]), reuse_qubits=True, **QUICK).num_qubits == 5

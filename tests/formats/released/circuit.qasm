@@ -1,0 +1,11 @@
+OPENQASM 2.0;
+include "qelib1.inc";
+qreg q[3];
+creg c[1];
+h q[0];
+t q[0];
+cx q[0], q[1];
+measure q[1] -> c[0];
+if (c == 1) s q[2];
+rz(0.3) q[2];
+h q[2];
