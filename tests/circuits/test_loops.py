@@ -180,6 +180,26 @@ def test_a_loop_whose_rounds_differ_is_refused_with_the_reason():
     assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
 
 
+@pytest.mark.parametrize(
+    "bookkeeping", ["k += 1;", "k = i;", "time += 0.1; k = int(time);", "m = measure q[0]; k += m;", "j = k; k += 1;"]
+)
+def test_a_counter_that_no_gate_uses_does_not_keep_a_long_loop_from_being_one(bookkeeping):
+    text = f"int k = 0; int j = 0; float time = 0; for int i in [1:10**12] {{ t q[1]; {bookkeeping} }}"
+    circuit = read(text + " k = 2; h q[k];")
+    (loop,) = circuit.loops
+    assert loop.count + [step.name for step in circuit.steps[: loop.start]].count("t") == 10**12
+    with pytest.raises(TooLong, match="line 2: this loop"):
+        read(text + "\nj = k + 1; if (j > 5) x q[0];")
+
+
+@pytest.mark.parametrize(
+    "body", ["k += 1; if (k == 999) x q[0];", "p(j) q[0]; j = k; k = i;", "if (m) x q[0]; m = measure q[1];"]
+)
+def test_a_long_loop_whose_gates_use_a_counter_is_refused(body):
+    with pytest.raises(TooLong, match="line 2: this loop"):
+        read(f"int k = 0; int j = 0; for int i in [1:10**12] {{ {body} }}")
+
+
 def test_a_program_cannot_hold_a_long_loop():
     with pytest.raises(TooLong, match=r"c\.qasm: .* rounds of 'for' on line 2 .* route or estimate"):
         read_program(Source("c.qasm", THREE + "for int i in [1:10**18] t q[0];"))

@@ -33,7 +33,7 @@ def doubled(first, later, levels=40):
 
 FILES = {
     "loops": THREE + "".join(f"for int i{n} in [0:1] {{ p(i{n}) q[0];" for n in range(40)) + "}" * 40,
-    "idle loop": THREE + "for int i in [0:2**200] { int k = i; }",
+    "idle loop": THREE + "for int i in [0:2**200] { if (i) { } }",
     "loop in a gate": THREE + "gate g a { for int i in [0:3000] for int k in [0:3000] p(i + k) a; } g q[0];",
     "while": THREE + "while (true) { }",
     "recursion": THREE + "def f() { f(); } f();",

@@ -72,9 +72,10 @@ class Evaluator:
 
     def _wanting(self, real: bool, node: Expression) -> Value:
         outer, self._wants_real = self._wants_real, real
-        value = self.value(node)
-        self._wants_real = outer
-        return value
+        try:
+            return self.value(node)
+        finally:
+            self._wants_real = outer
 
     def charge(self, items: int) -> None:
         if items > 2 * _ITEMS_PER_WORK:
@@ -249,7 +250,7 @@ class Evaluator:
         if isinstance(left, bool):
             return left if left == (sign == "||") else truth_of(self.value(operand), self.tests)
         outer = self.builder.guard
-        if _may_act(operand):
+        if may_act(operand):
             self.builder.guard = self.tests.stored(outer, left.digits[0] ^ (sign == "||"))
         right = truth_of(self.value(operand), self.tests)
         self.builder.guard = outer
@@ -340,7 +341,8 @@ def _name_in(node: Expression) -> str:
     return node.name if isinstance(node, syntax.Name) else "this value"
 
 
-def _may_act(node: object) -> bool:
+def may_act(node: object) -> bool:
+    """Whether evaluating an expression may apply gates or measure."""
     if isinstance(node, syntax.Call | syntax.Measure):
         return True
-    return isinstance(node, tuple | list) and not isinstance(node, syntax.Constant) and any(map(_may_act, node))
+    return isinstance(node, tuple | list) and not isinstance(node, syntax.Constant) and any(map(may_act, node))

@@ -6,18 +6,19 @@ from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
-from jaxroute._circuits.builder import Builder
+from jaxroute._circuits.builder import Builder, Rounds
 from jaxroute._circuits.conditions import Digit
-from jaxroute._circuits.limits import MAX_DEPTH, MAX_GATES, MAX_ROUNDS, SHALLOW_CALLS, Refusal, too_deep
+from jaxroute._circuits.limits import MAX_DEPTH, MAX_GATES, MAX_ROUNDS, SHALLOW_CALLS, Refusal, TooLong, too_deep
 from jaxroute._circuits.qasm import operators, syntax
-from jaxroute._circuits.qasm.evaluate import Evaluator, Scope
+from jaxroute._circuits.qasm.evaluate import Evaluator, Scope, may_act
 from jaxroute._circuits.qasm.gate_calls import Definition, Gates, label
 from jaxroute._circuits.qasm.library import INCLUDED, Builtin
 from jaxroute._circuits.qasm.memory import Memory
 from jaxroute._circuits.qasm.pragmas import gate_in_pragma
+from jaxroute._circuits.qasm.rounds import Untracked
 from jaxroute._circuits.qasm.syntax import Body
 from jaxroute._circuits.qasm.values import Type, Value, Word, cast, extended, is_measured, truth_of, word_of
-from jaxroute._circuits.qasm.variables import Place, Qubits, Row, read, variables_in
+from jaxroute._circuits.qasm.variables import Place, Qubits, Row, Variable, check_writable, read, variables_in
 from jaxroute._circuits.unitaries import Part, Standard, Unitary, barrier, repeated_parts, with_repeats
 from jaxroute._model.errors import shorten
 
@@ -164,7 +165,13 @@ class Interpreter:
         place, value = evaluator.place(node.target), node.value
         if isinstance(value, syntax.Chain) and value.first is node.target:  # a[f()] += 1 calls f only once
             value = value._replace(first=syntax.Constant(place))
-        self.memory.assign(place, value)
+        try:
+            self.memory.assign(place, value)
+        except Untracked as untracked:
+            if not isinstance(place, Variable) or may_act(node.value):
+                raise
+            check_writable(place)
+            place.lose_track(untracked)
 
     def _evaluation(self, node: syntax.Evaluation) -> None:
         call = node.value
@@ -221,16 +228,17 @@ class Interpreter:
         """The first round that is sure to be like all later ones stands for them too."""
         values, count = self._loop_values(node.values)
         declared = self.evaluator.value_type(node.type) if node.type else None
+        untracked: Untracked | None = None
         with self.builder.loop(count, "for", may_leave=node.may_leave) as loop:
             for value in values:
                 index = self._loop_variable(node, declared, value)
                 first_part = len(self.parts or ())
                 loop.begin_round(partial(_was_read, index))
-                left, varying = self._round(node, index)
+                left, varying = self._round(node, index, untracked)
                 if left and left.word != "continue":
                     return left if left.word == "return" else None
                 if varying:
-                    loop.end_round(f"Its rounds differ through {shorten(varying)}. ")
+                    untracked = self._end_varying_round(loop, varying, untracked)
                     continue
                 if self.parts is not None:
                     self.parts[first_part:] = repeated_parts("for", self.parts[first_part:], loop.remaining)
@@ -246,15 +254,33 @@ class Interpreter:
             return place
         return self.memory.variable(node.name, kind, cast(value, kind, self.tests))
 
-    def _round(self, node: syntax.For, index: Place) -> tuple[_Exit | None, str]:
-        """Run the body. Returns how it was left, and the name of a variable that may make the next round differ."""
+    def _round(
+        self, node: syntax.For, index: Place, untracked: Untracked | None
+    ) -> tuple[_Exit | None, list[Variable]]:
+        """Run the body. Returns how it was left, and the variables that may make the next round differ."""
+        own = variables_in(index)
+        if untracked:
+            for variable in own:
+                variable.lose_track(untracked)
         self.memory.trace.begin_round()
         left = self._block(node.body, {node.name: index})
-        used = self.memory.trace.end_round()
-        if _was_read(index):
-            return left, node.name
-        changed = used.changed_input()
-        return left, changed.name if changed else ""
+        changed = self.memory.trace.end_round().changed_inputs()
+        return left, own + changed if _was_read(index) and not untracked else changed
+
+    def _end_varying_round(
+        self, loop: Rounds, varying: list[Variable], untracked: Untracked | None
+    ) -> Untracked | None:
+        """Once the loop is known to be too long, it goes on without the values that vary."""
+        try:
+            loop.end_round(f"Its rounds differ through {shorten(varying[0].name)}. ")
+        except TooLong as refusal:
+            if not loop.remaining:
+                raise
+            untracked = Untracked(refusal, self.builder.place)
+        if untracked:
+            for variable in varying:
+                variable.lose_track(untracked)
+        return untracked
 
     def _loop_values(self, node: syntax.Expression | syntax.Range) -> tuple[Iterable[Value], int]:
         evaluator = self.evaluator

@@ -25,7 +25,7 @@ def read_qasm(source: Source, precision: float) -> Circuit:
     except SyntaxFault as fault:
         raise source.refuse_at(fault.at, str(fault)) from None
     except Refusal as refusal:
-        raise refusal.placed(source.refuse_at(builder.place, str(refusal))) from None
+        raise refusal.placed(source.refuse_at(refusal.place or builder.place, str(refusal))) from None
     except RecursionError:
         raise source.refuse_at(builder.place, "calls, blocks and brackets are nested too deeply. Use fewer.") from None
     except OverflowError:

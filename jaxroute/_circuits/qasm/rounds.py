@@ -2,11 +2,24 @@
 
 The interpreter is deterministic, so a round's gates depend only on the variables that it reads before it writes them.
 If those hold at its end what they held at its start, the next round begins as this one did, and so do all after it.
+
+A counter keeps that from being so, though the gates may never use it. Where a loop would be refused for its length,
+the variables that change are therefore given the value `Untracked`, and only a real use of one brings the refusal.
 """
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
+
+from jaxroute._circuits.limits import TooLong
+
+
+class Untracked(TooLong):
+    """The value of a variable that rounds which were not run would have changed. Reading the variable raises it."""
+
+    def __init__(self, refusal: TooLong, place: int) -> None:
+        super().__init__(str(refusal))
+        self.place = place
 
 
 @dataclass
@@ -14,9 +27,10 @@ class Round:
     inputs: dict[Any, Any] = field(default_factory=dict)  # variables read before any write, with the values read
     written: set[Hashable] = field(default_factory=set)
 
-    def changed_input(self) -> Any:
-        """A variable through which this round affects the next, or None."""
-        return next((variable for variable, value in self.inputs.items() if variable.peek() != value), None)
+    def changed_inputs(self) -> list[Any]:
+        """The variables through which this round affects the next."""
+        tracked = ((variable, value) for variable, value in self.inputs.items() if not isinstance(value, Untracked))
+        return [variable for variable, value in tracked if variable.peek() != value]
 
 
 class Trace:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxroute._circuits.conditions import UNMEASURED, Tests
 from jaxroute._circuits.limits import Refusal, check_condition_width
-from jaxroute._circuits.qasm.rounds import Trace
+from jaxroute._circuits.qasm.rounds import Trace, Untracked
 from jaxroute._circuits.qasm.values import MACHINE_WIDTH, Type, Value, Word, cast, extended, word_of
 from jaxroute._circuits.steps import Literal
 from jaxroute._model.errors import shorten
@@ -31,12 +31,15 @@ class Variable:
         self.qualifier = ""
         self.was_read = False
         self._trace = trace
+        self._value: Value | Untracked | None = None
         self.value = value
 
     @property
     def value(self) -> Value | None:
         self.was_read = True
         self._trace.note_read(self, self._value)
+        if isinstance(self._value, Untracked):
+            raise self._value
         return self._value
 
     @value.setter
@@ -44,7 +47,11 @@ class Variable:
         self._trace.note_write(self)
         self._value = value
 
-    def peek(self) -> Value | None:
+    def lose_track(self, reason: Untracked) -> None:
+        self._trace.note_write(self)
+        self._value = reason
+
+    def peek(self) -> Value | Untracked | None:
         """The value, for a use that the gates do not depend on."""
         return self._value
 
