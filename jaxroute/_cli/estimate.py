@@ -1,6 +1,7 @@
 """`jaxroute estimate`."""
 
 import json
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -9,9 +10,10 @@ from jaxroute._cli import flags
 from jaxroute._cli.console import say, warn
 from jaxroute._cli.outputs import check_outputs, dash_for_standard_output, is_standard_output
 from jaxroute._cli.progress import show_progress
+from jaxroute._formats.files import label
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import OPTION_NAMES
-from jaxroute._model.resources import CYCLE_TIME, ERROR_RATE, FAILURE_BUDGET, MACHINE_NUMBERS
+from jaxroute._model.resources import CYCLE_TIME, DECODERS, ERROR_RATE, FAILURE_BUDGET, REACTION_TIME
 
 CHOSEN = "Default: chosen for you."
 
@@ -32,7 +34,21 @@ def estimate(
     failure_budget: Annotated[
         float | None, _option("P", f"The highest chance of a failed run. Default: {FAILURE_BUDGET}.")
     ] = None,
+    reaction_time: Annotated[
+        float | None, _option("SECONDS", f"The decoder's latency. Default: {REACTION_TIME}.")
+    ] = None,
+    decoder: Annotated[
+        str | None, _option("|".join(DECODERS), "Named values of the prefactor and the threshold. Default: paper.")
+    ] = None,
+    prefactor: Annotated[
+        float | None, _option("A", "A cell fails in a cycle with probability A (p / P)^((d + 1) / 2). Default: 0.1.")
+    ] = None,
+    threshold: Annotated[float | None, _option("P", "The P of that formula. Default: 0.01.")] = None,
+    max_qubits: Annotated[float | None, _option("N", "Look for machines with at most so many qubits.")] = None,
+    max_time: Annotated[float | None, _option("SECONDS", "Look for machines that take at most so long.")] = None,
+    repeat: flags.Repeat = None,
     as_json: flags.Json = False,
+    table: Annotated[str | None, _option("FILE.csv", "Save the front, with a column for each field.")] = None,
     plot: Annotated[str | None, _option("FILE", "Draw the front: .png, .svg or .pdf.")] = None,
     output: Annotated[str | None, _option("FILE", "Save the best machine's schedule.", "-o", "--output")] = None,
     config: flags.Config = None,
@@ -45,6 +61,13 @@ def estimate(
     code_distance: Annotated[int | None, _option("D", f"An odd number. {CHOSEN}")] = None,
     lower: Annotated[str | None, _option("NAME", f"The lowering, as in route. {CHOSEN}")] = None,
     precision: Annotated[float | None, _option("X", "The error of each rotation. Default: from the budget.")] = None,
+    synthesis: Annotated[str | None, _option("NAME", f"unitary, mixed or fallback. {CHOSEN}")] = None,
+    synthesis_ancillas: Annotated[int | None, _option("N", f"The ancillas of the fallback. {CHOSEN}")] = None,
+    reuse_qubits: Annotated[
+        bool | None, _option("", f"Hand a measured qubit's site on. {CHOSEN}", "--reuse-qubits/--no-reuse-qubits")
+    ] = None,
+    magic_lifetime: Annotated[int | None, _option("BEATS", f"How long a grown state may wait. {CHOSEN}")] = None,
+    stages: flags.Stages = None,
     max_weight: flags.MaxWeight = None,
     merge: flags.Merge = None,
     commute: flags.Commute = None,
@@ -69,29 +92,48 @@ def estimate(
     Example:
       jaxroute estimate adder.qasm --plot front.png -o best.json
       jaxroute estimate adder.qasm --supply distillation --factories 4 --json
+      jaxroute estimate step.qasm --repeat 1000000 --max-qubits 200000 --table front.csv
     """
     from jaxroute._estimates import estimate as estimates
     from jaxroute._estimates.catalogue import CATALOGUE
-    from jaxroute._estimates.report import catalogue_lines, estimate_lines
+    from jaxroute._estimates.question import SETTINGS, config_settings
+    from jaxroute._estimates.report import rests_on
+    from jaxroute._estimates.summary import catalogue_lines, estimate_lines
     from jaxroute._pictures.files import check_figure
 
-    configured, own_supplies = estimates.config_settings(config)
+    configured, own_supplies = config_settings(config)
     if list_supplies:
         say(*catalogue_lines((*CATALOGUE, *own_supplies)))
         return
     if source is None:
         raise JaxrouteError("there is no INPUT. Name a circuit, as in `jaxroute estimate adder.qasm`.")
-    given = {name: ctx.params.get(name) for name in (*OPTION_NAMES, *MACHINE_NUMBERS, "supply", "code_distance")}
-    output = dash_for_standard_output(output)
+    given = {name: ctx.params.get(name) for name in (*OPTION_NAMES, *SETTINGS)}
+    output, table = dash_for_standard_output(output), dash_for_standard_output(table)
+    if output is not None and output.lower().endswith(".csv"):
+        raise JaxrouteError(
+            f"{label(output)}: -o saves a schedule, as JSON or .npz. For the front as CSV, use --table."
+        )
     if plot is not None:
         check_figure(plot)
-    check_outputs([output, plot], [source, config, *flags.option_files(configured), *flags.option_files(given)])
+    inputs = [source, config, *flags.option_files(configured), *flags.option_files(given)]
+    check_outputs([output, table, plot], inputs)
 
     with show_progress("estimating") as progress:
         result = estimates.estimate(source, config=config, progress=progress, **given)
-    report = warn if is_standard_output(output) else say
-    if output is not None:
-        result.best.schedule.save(output)
-    if plot is not None:
-        result.plot(plot)
+    # The figures come first, so that a file that cannot be written does not lose them.
+    report = warn if is_standard_output(output) or is_standard_output(table) else say
     report(*([json.dumps(result.to_dict())] if as_json else estimate_lines(result)))
+    _write_all([(table, result.save_table), (output, rests_on(result.best).save), (plot, result.plot)])
+
+
+def _write_all(files: list[tuple[str | None, Callable[[str], object]]]) -> None:
+    """One file that cannot be written does not keep the others from being so."""
+    refusals = []
+    for path, write in files:
+        try:
+            if path is not None:
+                write(path)
+        except JaxrouteError as refusal:
+            refusals.append(str(refusal))
+    if refusals:
+        raise JaxrouteError(" ".join(refusals))

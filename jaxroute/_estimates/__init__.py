@@ -1,5 +1,7 @@
 """From a circuit to machines that run it: physical qubits against run time.
 
-`supplies` lists the ways to make magic states, `machines` prices one schedule with one of them, `designs` predicts
-which machines are worth routing, `search` routes those, and `report` presents the front.
+`estimate` takes a `question`. `variants` lowers the circuit in several ways, and `samples` picks stages that stand for
+a long one. `search` routes `trials` of the `designs` that `prediction` favours, and `front` routes the whole on the
+best of them. `machines` prices a schedule's `loads` with `supplies` from the `catalogue`. `report`, `summary` and
+`plot` present the result.
 """

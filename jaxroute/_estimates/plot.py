@@ -1,46 +1,90 @@
-"""The front of an estimate as a figure."""
+"""The front of an estimate as a figure, alone or beside others."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from jaxroute._estimates.report import Estimate, duration
+import numpy as np
+
+from jaxroute._estimates.report import Estimate
+from jaxroute._estimates.wording import duration
 from jaxroute._formats.files import FilePath
+from jaxroute._model.errors import JaxrouteError, import_extra, shorten
 from jaxroute._pictures.files import check_figure, figure_file, printable
 from jaxroute._pictures.palette import FAINT_INK, INK
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
 MARKERS = "osD^vPX"
+RING: dict[str, Any] = {"marker": "o", "markersize": 12, "markerfacecolor": "none", "linestyle": "none"}
+LOG_RANGE = 5  # an axis is logarithmic if its values span this factor
 
 
-def plot_front(estimate: Estimate, path: FilePath) -> None:
+def plot_front(estimate: Estimate, path: FilePath | None, axes: "Axes | None", label: str | None) -> "Axes":
+    import_extra("matplotlib", "show")
+    from matplotlib.axes import Axes
+
+    if axes is not None and not isinstance(axes, Axes):
+        raise JaxrouteError(f"ax is {shorten(axes)}. Give Matplotlib axes, such as those that plot returns.")
+    if path is None:
+        return _draw(estimate, axes, label)
     check_figure(path)
-    names = "".join(printable(supply.name) for supply in estimate.supplies)
-    with figure_file(path, printable(estimate.best.schedule.program.name) + names) as save:
-        save(_front_figure(estimate))
+    texts = [estimate.name, str(label or ""), *(supply.name for supply in estimate.supplies)]
+    with figure_file(path, "".join(map(printable, texts))) as save:
+        axes = _draw(estimate, axes, label)
+        save(axes.figure)
+    return axes
 
 
-def _front_figure(estimate: Estimate) -> "Figure":
+def _draw(estimate: Estimate, axes: "Axes | None", label: str | None) -> "Axes":
     from matplotlib.figure import Figure
+
+    if axes is None:
+        axes = Figure(figsize=(5.5, 3.6)).subplots()
+    if label is None and not axes.lines:
+        _draw_by_supply(estimate, axes)
+    else:
+        _draw_as_one_curve(estimate, axes, Path(estimate.name).name if label is None else str(label))
+    _style(axes)
+    return axes
+
+
+def _draw_by_supply(estimate: Estimate, axes: "Axes") -> None:
+    """A marker for each supply, and a ring around the best machine."""
+    front, best = estimate.front, estimate.best
+    points = np.array([(machine.run_time, machine.physical_qubits) for machine in front])
+    axes.plot(*points.T, drawstyle="steps-pre", color=FAINT_INK, linewidth=0.8)
+    names = [f"{machine.supply} on {'M' if machine.cultivators else 'F'} cells" for machine in front]
+    for index, name in enumerate(dict.fromkeys(names)):
+        own = points[[other == name for other in names]]
+        text = _legend_text(name if best.t_count else "no magic states")
+        axes.plot(*own.T, MARKERS[index % len(MARKERS)], markersize=5, label=text)
+    axes.plot(best.run_time, best.physical_qubits, color=INK, label=_legend_text("least qubits \u00d7 time"), **RING)
+    hardware = f"error rate {estimate.error_rate:g}, failure budget {estimate.failure_budget:g}"
+    axes.set_title(f"{printable(Path(estimate.name).name)}: {hardware}", loc="left", fontsize=10, parse_math=False)
+
+
+def _draw_as_one_curve(estimate: Estimate, axes: "Axes", label: str) -> None:
+    """One colour and one entry in the legend, so that several fronts can share the axes."""
+    points = np.array([(machine.run_time, machine.physical_qubits) for machine in estimate.front])
+    (curve,) = axes.plot(*points.T, "o-", drawstyle="steps-pre", markersize=4, linewidth=1, label=_legend_text(label))
+    axes.plot(estimate.best.run_time, estimate.best.physical_qubits, color=curve.get_color(), **RING)
+
+
+def _legend_text(text: str) -> str:
+    """Matplotlib hides a label that begins with an underscore."""
+    return f" {printable(text)}"
+
+
+def _style(axes: "Axes") -> None:
+    """Scales and ticks that suit all the fronts on the axes."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-    figure = Figure(figsize=(5.5, 3.6))
-    axes, front, best = figure.subplots(), estimate.front, estimate.best
-    times, qubits = [machine.run_time for machine in front], [machine.physical_qubits for machine in front]
-    axes.plot(times, qubits, drawstyle="steps-pre", color=FAINT_INK, linewidth=0.8)
-    labels = [f"{machine.supply} on {'M' if machine.cultivators else 'F'} cells" for machine in front]
-    for index, label in enumerate(dict.fromkeys(labels)):
-        points = [point for point, own in zip(zip(times, qubits, strict=True), labels, strict=True) if own == label]
-        name = printable(label) if best.t_count else "no magic states"
-        axes.plot(*zip(*points, strict=True), MARKERS[index % len(MARKERS)], markersize=5, label=f" {name}")
-    ring = {"markersize": 12, "markerfacecolor": "none", "color": INK, "label": " least qubits \u00d7 time"}
-    axes.plot(best.run_time, best.physical_qubits, "o", **ring)  # type: ignore[arg-type]
-
-    for name, axis, values in (("x", axes.xaxis, times), ("y", axes.yaxis, qubits)):
-        if max(values) > 5 * min(values) > 0:
+    points = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
+    for name, axis, values in (("x", axes.xaxis, points[:, 0]), ("y", axes.yaxis, points[:, 1])):
+        if values.max() > LOG_RANGE * values.min() > 0:
             axes.set(**{f"{name}scale": "log"})
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(values) < 200 * min(values) else (1,)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if values.max() < 200 * values.min() else (1,)))
             axis.set_minor_formatter(NullFormatter())
         else:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -50,7 +94,6 @@ def _front_figure(estimate: Estimate) -> "Figure":
     axes.margins(0.08)
     axes.grid(color="#e4e6ea", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.9)
-    machine = f"error rate {estimate.error_rate:g}, failure budget {estimate.failure_budget:g}"
-    axes.set_title(f"{printable(Path(best.schedule.program.name).name)}: {machine}", loc="left", fontsize=10)
-    return figure
+    legend = axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.9)
+    for text in legend.get_texts():
+        text.set_parse_math(False)

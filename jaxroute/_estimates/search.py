@@ -1,199 +1,278 @@
-"""Route the designs that promise to lie on the front, and price each schedule."""
+"""The search for machines, on a sample of the circuit. A short circuit is its own sample.
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+It chooses the variants of the circuit, routes designs along the front and those that promise most, and then shifts the
+budget between the rotations and the rest. Each routing corrects the predictions for the next.
+"""
 
-from jaxroute._api import candidate_programs
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
 from jaxroute._estimates import designs
-from jaxroute._estimates.budget import check_budget, unserved
-from jaxroute._estimates.designs import Design
-from jaxroute._estimates.loads import Load, Lowered, load_of, routed_of, t_count
-from jaxroute._estimates.machines import Machine, least_distance, machine_of, machines_of
-from jaxroute._estimates.supplies import Supply, magic_timing, round_down, serving
-from jaxroute._estimates.target import Target
+from jaxroute._estimates.designs import Design, kind_of
+from jaxroute._estimates.loads import Load
+from jaxroute._estimates.machines import Machine, least_distance, pareto_front, price
+from jaxroute._estimates.prediction import Prediction, Predictor
+from jaxroute._estimates.question import Question
+from jaxroute._estimates.samples import Sample
+from jaxroute._estimates.trials import AnySchedule, Result, Runner, Trial, on_shared_plane, supplies_for
+from jaxroute._estimates.variants import Variant, Work
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.layout import Layout
-from jaxroute._model.options import Options, is_drawn
-from jaxroute._model.program import Program
-from jaxroute._model.schedule import Schedule
-from jaxroute._routing.router import route_program
+from jaxroute._model.progress import Progress
 
-SYNTHESIS_SHARE = 1 / 3  # of the budget, at most. The T count grows only with the logarithm of the precision.
-FINEST_PRECISION = 1e-15
-ALONG_FRONT = 8  # designs
-MOST_DESIGNS = 20
-NEARLY_SURE = 0.999
-
-
-class Question(NamedTuple):
-    """What an estimate is asked."""
-
-    target: Target
-    supplies: tuple[Supply, ...]
-    options: Options  # of every routing
-    fixed: frozenset[str]  # the names of the options that the user gave
+NEARLY_SURE = 0.999  # the magic_success of a reference, so that it shares a compilation with the random supplies
+KEPT_VARIANTS = 3  # the best ones, beside those for the two ends of the front
+KEPT_FEEDS = 5  # pairs of a supply and its blocks, for each variant on each layout
+ROUND = 4  # trials that are routed side by side
+FEW_ROUNDS, MOST_ROUNDS = 1, 4
+HOPE = 1.03  # a design is routed if it is predicted to come within this factor of the best machine
+WORTH_A_LOOK = 1.6  # and the first of its kind of layout within this one
+ALONG_FRONT = 7  # trials
+SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9)  # of the budget, that the rotations might take
+TRIED_SHARES = 2
+REAL_GAIN = 1.015
 
 
-def machines_for_schedule(schedule: Schedule, question: Question) -> list[Machine]:
-    """Every supply that can feed the schedule as it stands, at each distance that meets the budget."""
-    routed, supplies = routed_of(schedule), _supplies(schedule.program, question)
-    target = question.target._replace(reaction=schedule.timing.reaction)
-    if machines := machines_of(routed, supplies, target):
-        return machines
-    raise JaxrouteError(unserved(routed, supplies, target))
+class Search:
+    def __init__(self, work: Work, question: Question, runner: Runner) -> None:
+        self.work = work
+        self.question = question
+        self.runner = runner
+        self.predictor = Predictor(question.target, question.options.magic_lifetime)
+        self.promises: dict[Variant, list[Prediction]] = {}  # from the references alone, the best first
+        self.pool: list[Design] = []
+        self._seen: set[tuple[float, ...]] = set()
 
+    def run(self) -> list[Result]:
+        """All trials that could be routed."""
+        self._choose_variants()
+        if self.promises:
+            self._try(self._first_of_each_kind())
+            self._improve(FEW_ROUNDS)
+            self._try(along_front(self._for_the_front(), ALONG_FRONT))
+            self._improve(MOST_ROUNDS)
+            self._split_budget()
+            if self.best() is None:
+                self._try_the_least_failing()
+        return list(self.predictor.results.values())
 
-def machines_for_source(source: Any, question: Question, progress: Callable[[int, int], None]) -> list[Machine]:
-    """The machines of the designs that were routed, for a circuit or a program."""
-    programs, options = _lowered(source, question)
-    target, cheapest = question.target, min(programs, key=t_count)
-    least_load, supplies = Load(t_count(cheapest), Lowered.of(cheapest).error, 0), _supplies(cheapest, question)
-    check_budget(least_load, supplies, target)
-    random = any(one and one.kind == "cultivation" and least_distance(least_load, one, target) for one in supplies)
+    # Variants
 
-    search = _Search(options, target, progress, len(programs) + MOST_DESIGNS)
-    references = search.references(programs, random)
-    candidates: list[Design] = []
-    for reference in references:
-        usable = _supplies(reference.program, question)
-        if reference.timing.magic_success == 1:  # the method cannot wait for luck, or the budget rules it out
-            usable = [supply for supply in usable if supply is None or supply.kind == "distillation"]
-        candidates += designs.predicted_designs(reference, _layouts(reference, options), usable, target)
-    if candidates:
-        search.explore(candidates)
-    if not search.machines:
-        lightest = min(search.loads or map(load_of, references), key=lambda load: load.active_volume)
-        check_budget(lightest, supplies, target)
-        raise search.refusal or _no_supply(references[0].layout, None)
-    progress(search.steps, search.steps)
-    return [machine for machine, _ in search.machines]
+    def _choose_variants(self) -> None:
+        """One choice at a time: the synthesis and the reuse of qubits, the lowering, and the number of ancillas."""
+        first = self.work.first_variants()
+        self._add_variants(first)
+        if self.promises:
+            self._add_variants(self.work.other_lowerings(self._ranked()[0]))
+        else:
+            self._add_variants(other for variant in first for other in self.work.other_lowerings(variant))
+        self._choose_ancillas()
+        for variant in self._kept_variants():
+            self.pool += self._pruned(variant)
 
-
-def _supplies(program: Program, question: Question) -> Sequence[Supply | None]:
-    return serving(question.supplies, question.target.error_rate) if t_count(program) else [None]
-
-
-def _no_supply(layout: Layout, success: float | None) -> JaxrouteError:
-    """`success` is that of a saved schedule."""
-    if len(layout.cultivators):
-        fault = "its M cells need a cultivation that fits into a cell, keeps up with them and meets the budget"
-    else:
-        fault = "its factories need a supply that keeps up with them and meets the budget"
-    if success == 1:
-        fault += ". It takes every state at a fixed time, which cultivation cannot promise"
-    way_out = "Estimate its circuit instead, or" if success else "Choose a layout of F cells, raise the budget, or"
-    return JaxrouteError(f"no supply serves {layout.name}: {fault}. {way_out} allow other supplies and distances.")
-
-
-def _lowered(source: Any, question: Question) -> tuple[list[Program], Options]:
-    """The lowerings to choose from, at a precision that leaves the rotations within their share of the budget."""
-    options = question.options if "lower" in question.fixed else replace(question.options, lower="auto")
-    if "precision" in question.fixed:
-        return candidate_programs(source, options), options
-    budget, rotations = question.target.failure_budget, 1
-    while True:  # only a lowering tells how many rotations there are
-        precision = round_down(budget * SYNTHESIS_SHARE / rotations, digits=2)
-        options = replace(options, precision=max(precision, FINEST_PRECISION))
-        programs = candidate_programs(source, options)
-        lowered = max(map(Lowered.of, programs), key=lambda lowered: lowered.rotations)
-        if lowered.rotations <= rotations:
-            break
-        rotations = lowered.rotations
-    if lowered.error > budget and precision < FINEST_PRECISION:
-        raise JaxrouteError(
-            f"a failure budget of {budget:g} cannot be met: at the finest precision, {FINEST_PRECISION:g}, the "
-            f"synthesis of rotations alone errs by {lowered.error:.2g}. Raise the budget."
-        )
-    return programs, options
-
-
-def _layouts(reference: Schedule, options: Options) -> list[Layout]:
-    """Those that the options leave open."""
-    qubits, states = reference.program.num_qubits, t_count(reference.program)
-    if not _chooses_factories(options):
-        return [reference.layout]
-    rectangles = designs.rectangles(qubits, states)
-    if options.layout == "rectangle":
-        return rectangles
-    return [*rectangles, *(designs.cultivations(qubits) if states else [Layout.grid(qubits)])]
-
-
-def _chooses_factories(options: Options) -> bool:
-    return not is_drawn(options.layout) and options.layout in (None, "rectangle") and options.factories is None
-
-
-class _Search:
-    def __init__(self, options: Options, target: Target, progress: Callable[[int, int], None], steps: int) -> None:
-        self.options, self.target, self.progress = options, target, progress
-        self.done, self.steps = 0, steps  # programs and designs
-        self.machines: list[tuple[Machine, Design]] = []  # those that meet the budget
-        self.loads: list[Load] = []  # of every routing of a design
-        self.refusal: JaxrouteError | None = None  # the first that the router gave
-
-    def references(self, programs: Sequence[Program], random: bool) -> list[Schedule]:
-        """Route each lowering with a rich supply, and keep the quickest and the one with the shortest paths.
-
-        The second tends to win where magic states are scarce, since all lowerings then take equally long. If states
-        will be `random` in most designs, they are here too, so that the router need not be compiled both ways.
-        """
-        schedules = []
-        for program in programs:
-            changes: dict[str, Any] = {"effort": 0.0}
-            if _chooses_factories(self.options):
-                changes["factories"] = designs.most_factories(program.num_qubits, t_count(program))
-            schedule = self._route(program, magic_success=NEARLY_SURE, **changes) if random else None
-            if schedule := schedule or self._route(program, **changes):
-                schedules.append(schedule)
-            self.done += 1
-        if self.refusal and not schedules:
-            raise self.refusal
-        quickest = min(schedules, key=lambda schedule: (schedule.beats, schedule.active_volume))
-        shortest = min(schedules, key=lambda schedule: schedule.path_lengths.sum())
-        return [quickest] if shortest is quickest else [quickest, shortest]
-
-    def _route(self, program: Program, **changes: Any) -> Schedule | None:
-        """None if the router refuses, as a method for comparison may refuse a kind of cell or of instruction."""
-        try:
-            return route_program(
-                program, replace(self.options, **changes), lambda *_: self.progress(self.done, self.steps)
-            )
-        except JaxrouteError as refusal:
-            self.refusal = self.refusal or refusal
-            return None
-
-    def explore(self, candidates: Sequence[Design]) -> None:
-        """Route along the predicted front, and then around the best machine for as long as it moves."""
-        tried: list[Design] = []
-        chosen = designs.first_choice(candidates, ALONG_FRONT)
-        while chosen := [design for design in dict.fromkeys(chosen) if design not in tried]:
-            for design in chosen:
-                if len(tried) == MOST_DESIGNS:
-                    return
-                self._try(design)
-                tried.append(design)
-                self.done = min(self.done + 1, self.steps - 1)
-            if self.machines:
-                _, best = min(self.machines, key=lambda pair: pair[0].qubit_seconds)
-                chosen = designs.neighbours(best, candidates)
-            else:  # a fixed distance or a method has ruled them out: the quickest have the least volume
-                untried = [design for design in candidates if design not in tried]
-                chosen = sorted(untried, key=lambda design: (design.code_distance, design.run_time))[:1]
-
-    def _try(self, design: Design) -> None:
-        """The distance sets the timing and the schedule sets the distance, so route until the two agree."""
-        supply, schedules = design.supply, {}
-        distance: int | None = design.code_distance
-        distances = set()
-        while distance is not None and distance not in distances:
-            distances.add(distance)
-            timing = (1, 1.0) if supply is None else magic_timing(supply, distance, self.target)
-            if timing not in schedules:
-                changes = {"layout": design.layout, "magic_period": timing[0], "magic_success": timing[1]}
-                schedules[timing] = self._route(design.reference.program, factories=None, **changes)
-            if (schedule := schedules[timing]) is None:
+    def _choose_ancillas(self) -> None:
+        """Step to fewer and to more, and go on in the direction that gains."""
+        passed: list[int] = []
+        while ranked := [variant for variant in self._ranked() if variant.synthesis_ancillas]:
+            if (count := ranked[0].synthesis_ancillas or 0) in passed:
                 return
-            self.loads.append(load := load_of(schedule))
-            if machine := machine_of(routed_of(schedule), supply, distance, self.target):
-                self.machines.append((machine, design))
-            distance = least_distance(load, supply, self.target, in_cells=len(design.layout.cultivators) > 0)
+            passed.append(count)
+            steps = self.work.other_ancillas(ranked[0])
+            direction = count - passed[0]
+            self._add_variants(one for one in steps if ((one.synthesis_ancillas or 0) - count) * direction >= 0)
+
+    def _add_variants(self, variants: Iterable[Variant]) -> None:
+        """Route a reference for each. If it is refused, the method may not wait for luck, or the plane lack room."""
+        samples = dict(self._new_samples(variants))
+        attempts = {variant: self._reference_trials(variant, sample) for variant, sample in samples.items()}
+        while trials := [ways.pop(0) for variant, ways in attempts.items() if ways and variant not in self.promises]:
+            for trial, result in self.runner.run(trials, self._route, self.question):
+                if result is not None:
+                    self.predictor.add_reference(result)
+                    self.promises[trial.variant] = self._predicted(self._designs(result, samples[trial.variant]))
+
+    def _new_samples(self, variants: Iterable[Variant]) -> Iterator[tuple[Variant, Sample]]:
+        for variant in variants:
+            try:
+                sample = self.work.sample(variant)
+            except JaxrouteError as refusal:
+                self.runner.refusals.append(refusal)
+                continue
+            if (key := (*sample.sizes, sample.error)) not in self._seen:
+                self._seen.add(key)
+                yield variant, sample
+
+    def _reference_trials(self, variant: Variant, sample: Sample) -> list[Trial]:
+        options, target = self.question.options, self.question.target
+        layouts: list[Layout | None] = [None]
+        if designs.is_open(options):
+            layouts = [designs.rich_layout(sample.qubits, sample.t_count, options)]
+            if options.layout is None:
+                layouts.append(Layout.rim(sample.qubits) if sample.t_count else Layout.grid(sample.qubits))
+        supplies = supplies_for(sample.t_count, self.question)
+        able = designs.cheap_supplies(Load(sample.t_count, 0, 0), supplies, target)
+        successes = [NEARLY_SURE, 1.0] if any(one and one.kind == "cultivation" for one in able) else [1.0]
+        rough_volume = sample.instructions * sample.qubits
+        distance = least_distance(Load(0, 0, rough_volume), None, target) or target.distances[-1]
+        reaction = target.reaction_beats(distance)
+        return [
+            Trial(variant, layout, 1, success, reaction, options.magic_lifetime if success < 1 else None)
+            for layout in layouts
+            for success in successes
+        ]
+
+    def _designs(self, reference: Result, sample: Sample) -> list[Design]:
+        routed, options = reference.routed, self.question.options
+        layouts = [routed.layout]
+        if designs.is_open(options):
+            plane = designs.shared_plane(self.work.most_qubits(reference.trial.variant))
+            others = designs.open_layouts(sample.qubits, sample.t_count, options)
+            layouts = list(dict.fromkeys([*(layout for layout in others if designs.fits(layout, plane)), *layouts]))
+        supplies = supplies_for(sample.t_count, self.question)
+        if routed.timing.magic_success == 1:  # the method cannot wait for luck, or the budget rules that out
+            supplies = [supply for supply in supplies if supply is None or supply.kind == "distillation"]
+        least_load = Load(sample.t_count, routed.load.synthesis_error, 0)
+        cheap = designs.cheap_supplies(least_load, supplies, self.question.target)
+        return list(designs.designs_of(reference.trial.variant, layouts, cheap))
+
+    def _ranked(self) -> list[Variant]:
+        """By their best designs. Those with none that meets the budget follow, by their volume."""
+
+        def rank(variant: Variant) -> tuple[Any, ...]:
+            promises = self.promises[variant]
+            volume = self.predictor.references[variant].routed.load.active_volume
+            return (*(self.question.caps.score(promises[0]) if promises else (math.inf,)), volume)
+
+        return sorted(self.promises, key=rank)
+
+    def _kept_variants(self) -> list[Variant]:
+        front = pareto_front(promise for promises in self.promises.values() for promise in promises)
+        ends = [promise.design.variant for promise in front[:1] + front[-1:]]
+        return list(dict.fromkeys([*self._ranked()[:KEPT_VARIANTS], *ends]))
+
+    def _pruned(self, variant: Variant) -> list[Design]:
+        """Its designs on its own front, and the best few on each layout."""
+        on_layouts: dict[Layout, list[Prediction]] = {}
+        for promise in self.promises[variant]:
+            on_layouts.setdefault(promise.design.layout, []).append(promise)
+        kept = [promise for promises in on_layouts.values() for promise in promises[:KEPT_FEEDS]]
+        return list(dict.fromkeys(promise.design for promise in kept + pareto_front(self.promises[variant])))
+
+    # Designs
+
+    def _route(self, trial: Trial, progress: Progress) -> AnySchedule:
+        with on_shared_plane(self.work, trial):
+            return self.work.sample(trial.variant).route(trial.options(self.question.options), progress)
+
+    def _try(self, predictions: Iterable[Prediction]) -> None:
+        trials = [prediction.trial for prediction in predictions if prediction.trial not in self.predictor.results]
+        for trial, result in self.runner.run(trials, self._route, self.question):
+            self.predictor.add(trial, result)
+
+    def _predicted(self, some: Iterable[Design]) -> list[Prediction]:
+        """Those that are expected to meet the budget, the best first."""
+        return sorted(filter(None, map(self.predictor.predict, some)), key=self.question.caps.score)
+
+    def _predictions(self) -> list[Prediction]:
+        return self._predicted(self.pool)
+
+    def _for_the_front(self) -> list[Prediction]:
+        """The designs within the caps. Those with and without random states are compiled apart, which takes long."""
+        predictions = [one for one in self._predictions() if self.question.caps.excess(one) == 1]
+        compiled = {trial.magic_success < 1 for trial in self.predictor.results}
+        return [one for one in predictions if self.work.is_light or (one.trial.magic_success < 1) in compiled]
+
+    def _first_of_each_kind(self) -> list[Prediction]:
+        predictions, caps = self._predictions(), self.question.caps
+        firsts: dict[str, Prediction] = {}
+        for prediction in predictions:
+            firsts.setdefault(kind_of(prediction.design.layout), prediction)
+        return [first for first in firsts.values() if caps.is_near(first, predictions[0], WORTH_A_LOOK)]
+
+    def best(self) -> Machine | None:
+        machines = (machine for result in self.predictor.results.values() for machine in result.machines)
+        return min(machines, key=self.question.caps.score, default=None)
+
+    def _improve(self, rounds: int) -> None:
+        """Route the designs that may beat the best machine, until there are none."""
+        for _ in range(rounds):
+            if not (hopeful := self._hopeful(ROUND if self.work.is_light else ROUND // 2)):
+                return
+            self._try(hopeful)
+
+    def _hopeful(self, count: int) -> list[Prediction]:
+        """The most promising designs. One that is much like another trial must promise a real gain over both."""
+        chosen: dict[Trial, Prediction] = {}
+        best, caps = self.best(), self.question.caps
+        for prediction in self._predictions():
+            if len(chosen) == count or (best is not None and not caps.is_near(prediction, best, HOPE)):
+                break
+            if prediction.trial in self.predictor.results:
+                continue
+            gains = not chosen and (best is None or caps.is_near(prediction, best, 1 / REAL_GAIN))
+            if gains or self.predictor.is_new(prediction.trial, chosen):
+                chosen[prediction.trial] = prediction
+        return list(chosen.values())
+
+    def _try_the_least_failing(self) -> None:
+        """No design is expected to meet the budget. The nearest may yet do so, or else show by how much they miss."""
+        target, variant = self.question.target, self._ranked()[0]
+        distance, nearest = target.distances[-1], []
+        for design in self._designs(self.predictor.references[variant], self.work.sample(variant)):
+            trial = self.predictor.trial(design, distance)
+            if machine := price(self.predictor.expected(trial), design.supply, distance, target):
+                nearest.append(Prediction(design, trial, machine))
+        self._try(sorted(nearest, key=lambda prediction: prediction.machine.failure_probability)[:ROUND])
+
+    # The budget
+
+    def _split_budget(self) -> None:
+        """Coarser rotations take fewer T gates, and finer ones may leave enough for a smaller code distance."""
+        leading = self._predictions()[: 4 * KEPT_FEEDS]
+        variant = leading[0].design.variant if leading else self._ranked()[0]
+        reference, sample = self.predictor.references[variant], self.work.sample(variant)
+        if "precision" in self.question.fixed or not sample.rotations or not sample.error:
+            return
+        near = [prediction.design for prediction in leading] or self._designs(reference, sample)
+        layouts = list(dict.fromkeys(design.layout for design in near))[:ROUND]
+
+        def promise(other: Variant, t_count: float, error: float) -> tuple[float, ...]:
+            self.predictor.add_guess(other, reference, t_count, error)
+            supplies = supplies_for(sample.t_count, self.question)
+            cheap = designs.cheap_supplies(Load(round(t_count), error, 0), supplies, self.question.target)
+            predictions = self._predicted(designs.designs_of(other, layouts, cheap))
+            return self.question.caps.score(predictions[0]) if predictions else (math.inf,)
+
+        budget = self.question.target.failure_budget
+        guesses = {other: guess for other, *guess in (self.work.with_error(variant, one * budget) for one in SHARES)}
+        others = [other for other in guesses if other not in self.promises]
+        others.sort(key=lambda other: promise(other, *guesses[other]))
+        # With few distinct angles the error moves in jumps, so only a lowering tells what a precision gives.
+        lowered = {other: self.work.sample(other) for other in others[:TRIED_SHARES]}
+        scores = {other: promise(other, one.t_count, one.error) for other, one in lowered.items()}
+        present = promise(variant._replace(precision=0), sample.t_count, sample.error)
+        winner = min(scores, key=lambda other: scores[other], default=None)
+        if winner is not None and _gains(scores[winner], present):
+            self._add_variants([winner])
+            if winner in self.promises:
+                self.pool += self._pruned(winner)
+                self._improve(MOST_ROUNDS)
+
+
+def _gains(score: tuple[float, ...], other: tuple[float, ...]) -> bool:
+    if score[0] != other[0]:
+        return score[0] < other[0]
+    return math.isfinite(score[0]) and score[1] * REAL_GAIN < other[1]
+
+
+def along_front(points: Iterable[Any], count: int) -> list[Any]:
+    """So many points of the front, in even steps on logarithmic axes, so that no stretch of it is left bare."""
+    front = pareto_front(points)
+    if len(front) <= count:
+        return front
+    places = np.log([(point.physical_qubits, max(point.run_time, 1e-300)) for point in front]) @ (1, -1)
+    nearest = np.abs(places - np.linspace(places[0], places[-1], count)[:, None]).argmin(axis=1)
+    return [front[index] for index in dict.fromkeys(nearest.tolist())]
