@@ -24,7 +24,6 @@ from jaxroute._core.xla import compiled, first_entries, read, table
 class Report(NamedTuple):
     """How far a routing has come. It is a pytree, so the reports of a batch have a leading axis."""
 
-    done: Array
     routed: Array  # tasks
     waves: Array
     beats: Array
@@ -40,8 +39,8 @@ class Report(NamedTuple):
 
 
 def report(state: State) -> Report:
+    """It only picks fields, so the host may call it without compiling anything."""
     return Report(
-        done=state.done,
         routed=state.routed,
         waves=state.waves,
         beats=state.end,

@@ -201,18 +201,18 @@ def _add_route(tree: Tree, route: Route) -> Tree:
     def add_cell(step: Array, adding: _Adding) -> _Adding:
         tree = adding.tree
         cell = read(route.cells, step)
+        # A new node is written in any case, and counts only if the size then grows.
+        new = tree.size
+        tree = tree._replace(
+            cells=write(tree.cells, new, cell),
+            parents=write(tree.parents, new, adding.node),
+            flat=write(tree.flat, new, False),
+        )
         is_leaf = step == route.length - 1  # always a new node, even on the patch of its twin
         met = jnp.where(is_leaf, NO_NODE, tree.node_on(cell))
-        node = jnp.where(met == NO_NODE, tree.size, met)
-        # The entries at `size` are written in any case, and count only if the size then grows.
-        tree = tree._replace(
-            cells=write(tree.cells, tree.size, cell),
-            parents=write(tree.parents, tree.size, jnp.where(met == NO_NODE, adding.node, met)),
-            flat=write(tree.flat, tree.size, False),
-            nodes=write(tree.nodes, cell, node),
-            size=jnp.maximum(node + 1, old_size),
-        )
-        return _Adding(tree, node)
+        nodes = write(tree.nodes, cell, jnp.where(met == NO_NODE, new, met))
+        node = read(nodes, cell)  # read anew, or XLA would keep a copy of the old array
+        return _Adding(tree._replace(nodes=nodes, size=jnp.maximum(node + 1, old_size)), node)
 
     tree = lax.fori_loop(jnp.int32(0), route.length, add_cell, _Adding(tree, jnp.int32(ROOT))).tree
     fork = read(tree.parents, old_size)

@@ -72,10 +72,11 @@ def _go_on_with_turns(problem: Problem, state: State, laid: Laid) -> State:
         qubit = read(leaves.terminals, leaf)
         patch = read(problem.plane.patches, qubit)
         goes_on = read(leaves.commute, leaf) & laid.has_ancilla
-        end = jnp.maximum(read(meeting.turns.ends, qubit), read(meeting.heights, patch))
-        start = jnp.where(goes_on, read(meeting.turns.starts, qubit), end)
-        turns = Turns(store(meeting.turns.starts, qubit, start, exists), store(meeting.turns.ends, qubit, end, exists))
-        return _Meeting(store(meeting.heights, patch, start, exists), turns)
+        # Each line reads what the last has written. A value that went past a write would make XLA copy its array.
+        ends = store_max(meeting.turns.ends, qubit, read(meeting.heights, patch), exists)
+        starts = store(meeting.turns.starts, qubit, read(ends, qubit), exists & ~goes_on)
+        heights = store(meeting.heights, patch, read(starts, qubit), exists)
+        return _Meeting(heights, Turns(starts, ends))
 
     meeting = _Meeting(state.height_map.heights, present(state.turns))
     meeting = visit_rows(leaves.first, laid.task, laid.is_kept, PATH_LEAVES, meet, meeting)

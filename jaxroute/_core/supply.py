@@ -5,10 +5,10 @@ Cells that grow states, and attempts that can fail, need the two other functions
 states that may be taken, and puts a penalty on crossing them. After it, `claim` says when the chosen one can be met.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxroute._core.arrays import Mask, store
@@ -19,9 +19,6 @@ from jaxroute._model.limits import MAX_BEATS
 from jaxroute._model.schedule import NO_BEAT
 from jaxroute._model.timing import mix
 
-if TYPE_CHECKING:
-    from jaxroute._preparation.placed import PlacedProgram
-
 # The alternatives of a task whose search has failed.
 NEAR_STATES = 0
 ALL_STATES = 1
@@ -31,10 +28,6 @@ FIRST_SINGLE_PORT = 2  # and from here on each port of the supply by itself
 def rest(is_factory: Any, period: Any) -> Any:
     """The beats that a cell needs before its first use, and between two, besides the beat of the use itself."""
     return is_factory * (period - 1)
-
-
-def first_heights(placed: "PlacedProgram") -> np.ndarray:
-    return placed.first_heights
 
 
 class PortRange(NamedTuple):
@@ -197,7 +190,7 @@ def _next_state(problem: Problem, height_map: HeightMap, cell: Array, last_answe
     return jnp.where(supply.can_fail, random_state, idle_from + period - 1)
 
 
-def _repeat_while(holds: Any, step: Any, beats: Array) -> Array:
+def _repeat_while(holds: Callable[[Array], Array], step: Callable[[Array], Array], beats: Array) -> Array:
     """A loop over one beat, or over each of an array."""
     if jnp.ndim(beats) == 0:
         return lax.while_loop(holds, step, beats)

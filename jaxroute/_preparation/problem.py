@@ -53,7 +53,7 @@ def build_problem(
     priority = priority_table(placed, options, lookahead, room)
     sizes, padding = _sizes_and_padding(placed, options, lookahead, forms_that_serve(priority, forms))
     plane = plane_tables(placed, padding)
-    task_table = _task_table(placed, options, order, room)
+    task_table = _task_table(placed, options, sizes, order, room)
     penalty = None if options.penalty is None else penalty_cells(options.penalty, placed.layout)
     longest = _longest_route(placed)
     heaviest = min(HEAVIEST, FAR // (2 * (longest + SPARE_CELLS)))  # a route costs twice its cells' weights
@@ -138,7 +138,7 @@ def _capacity(lattice: Lattice, longest: int) -> int:
     return capacity
 
 
-def _task_table(placed: PlacedProgram, options: Options, order: LeafOrder, room: int) -> TaskTable:
+def _task_table(placed: PlacedProgram, options: Options, sizes: Sizes, order: LeafOrder, room: int) -> TaskTable:
     tasks = placed.tasks
     magic = MAGIC[tasks.ops]
     terminals = tasks.qubits.values + FIRST_QUBIT  # (operands,)
@@ -146,6 +146,8 @@ def _task_table(placed: PlacedProgram, options: Options, order: LeafOrder, room:
     sources = order.sources
     targets = order.targets
     held = np.where(tasks.bases[targets] == Y, OWN_CELL, NEIGHBOUR)
+    # A wave knows nothing of the supply's penalty, so a wave of one would not give the path that a CPU gives.
+    sequential = sequential_tasks(placed) | (placed.needs_supply and sizes.wave == 1)
     return TaskTable(
         sources=table(terminals[sources], room),
         source_bases=table(bases[sources], room),
@@ -154,7 +156,7 @@ def _task_table(placed: PlacedProgram, options: Options, order: LeafOrder, room:
         parities=table(np.where(tasks.holds | (not options.kink_repair), Kinks.ANY, KINKS[tasks.ops]), room),
         durations=table(tasks.durations, room),
         delays=table(np.where(tasks.reacts, placed.timing.reaction, -FAR), room),
-        sequential=table(sequential_tasks(placed), room),
+        sequential=table(sequential, room),
         in_degrees=table(tasks.in_degrees, room),
         first_successors=table(tasks.successors.offsets, room + 1),
         successors=table(tasks.successors.values, 2 * room),
