@@ -82,6 +82,9 @@ def gates_of(step: Step, index: int, *, products: bool) -> Iterator[Gate]:
     elif step.pauli or (products and step.name in _PRODUCTS):
         product = _product(step, index)
         yield from [product] if products else _about_z(product)
+    elif products and step.name == "cz" and step.guard is not None:
+        # This undoes an AND. With an H under its guard, no rotation of that qubit could merge across it.
+        yield Gate(Kind.CONTROL, step.qubits, "ZZ", step.guard, index)
     elif step.name == AND:
         for name, *positions in _AND_IN_A_FRAME if products else _AND_IN_GADGETS:
             yield from _standard(name, (), [step.qubits[at] for at in positions], step.guard, index)

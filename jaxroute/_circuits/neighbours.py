@@ -17,7 +17,7 @@ def merge_neighbours(gates: Iterable[Gate]) -> list[Gate]:
     Nothing merges across a barrier.
     """
     merger = _Merger()
-    handlers = {Kind.CONTROL: merger.cx, Kind.ROTATION: merger.rotation, Kind.H: merger.h}
+    handlers = {Kind.CONTROL: merger.control, Kind.ROTATION: merger.rotation, Kind.H: merger.h}
     for gate in tracked(gates, progress_of("merging neighbours")):
         handlers.get(gate.kind, merger.other)(gate)
     return [gate for gate in merger.kept if not is_identity(gate)]
@@ -74,7 +74,10 @@ class _Merger:
         earlier = self.kept[place]
         return earlier.qubits == gate.qubits and earlier.kind is gate.kind and earlier.guard == gate.guard
 
-    def cx(self, gate: Gate) -> None:
+    def control(self, gate: Gate) -> None:
+        if gate.bases != "ZX":
+            self.other(gate)
+            return
         control = self.histories[gate.qubits[0]]
         target = self.histories[gate.qubits[1]]
         last = control.gates[-1]

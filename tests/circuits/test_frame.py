@@ -165,6 +165,7 @@ def test_a_product_measurement_leaves_its_eigenstate(max_weight):
         ("t q[0]; barrier q; t q[0];", 2),
         ("t q[0]; reset q[0]; t q[0];", 2),
         ("measure q[1] -> c[0]; t q[0]; if(c==1) x q[0]; t q[0];", 2),
+        ("measure q[1] -> c[0]; t q[0]; if(c==1) cz q[2],q[0]; t q[0];", 0),
     ],
 )
 def test_rotations_about_one_axis_merge_if_all_between_commutes(read, gates, t_count):

@@ -2,11 +2,12 @@
 
 import heapq
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import stim
 
 from jaxroute._circuits.frame.cliffords import MOST_TABLEAU_QUBITS, control_tableau, image_of, through_control
-from jaxroute._circuits.frame.runs import Runs, is_plain_control
+from jaxroute._circuits.frame.runs import Runs, is_plain_control, operands
 from jaxroute._circuits.gates import Gate, Kind
 from jaxroute._circuits.limits import TooLong
 from jaxroute._model.progress import progress_of, tracked
@@ -14,16 +15,20 @@ from jaxroute._model.progress import progress_of, tracked
 Product = dict[int, str]  # the basis of each operand
 
 
-def defer_controls(
-    gates: Iterable[Gate], qubits: int, max_weight: int, most_operands: int
-) -> tuple[list[Gate], list[Gate]]:
-    """The gates that remain, and the controls that must follow them.
+class Deferral(NamedTuple):
+    gates: list[Gate]  # that remain
+    controls: list[Gate]  # that must follow them
+    was_limited: bool  # if not, any higher maximum weight gives the same
+
+
+def defer_controls(gates: Iterable[Gate], qubits: int, max_weight: int, most_operands: int) -> Deferral:
+    """Move the controls to the end.
 
     A control is paid for if it would give a product more than `max_weight` operands, or if it stands in the way of a
     Clifford gate under a guard.
     """
     frame = _Deferred(qubits)
-    operands = 0
+    written = 0  # operands
     limits = {Kind.ROTATION: max_weight, Kind.MEASURE: max_weight, Kind.PAULI: qubits, Kind.CORRECTION: qubits}
     for index, gate in enumerate(tracked(gates, progress_of("deferring Cliffords"))):
         if is_plain_control(gate):
@@ -32,8 +37,8 @@ def defer_controls(
             frame.assume(gate)
         elif gate.kind in limits:
             frame.spread(gate, limits[gate.kind])
-            operands += len(frame.gates[-1].qubits)
-            if operands > most_operands:
+            written += len(frame.gates[-1].qubits)
+            if written > most_operands:
                 raise TooLong(
                     f"its products are over the limit of {most_operands:,} operands. Give a lower max weight."
                 )
@@ -41,7 +46,7 @@ def defer_controls(
             if gate.kind is not Kind.BARRIER:
                 frame.pay(frame.controls.take_before(gate))
             frame.gates.append(gate)
-    return frame.gates, list(frame.controls.gates.values())
+    return Deferral(frame.gates, list(frame.controls.gates.values()), frame.was_limited)
 
 
 class _Deferred:
@@ -53,6 +58,7 @@ class _Deferred:
         # products pass them one by one, until that has been as much work as building a new tableau.
         self.tableau: stim.Tableau | None = None
         self.work = 0
+        self.was_limited = False
 
     def defer(self, index: int, control: Gate) -> None:
         self.controls.add(index, control)
@@ -66,7 +72,7 @@ class _Deferred:
 
     def spread(self, gate: Gate, max_weight: int) -> None:
         """Move a gate on a product to before the controls."""
-        if any(self.controls.on[qubit] for qubit in gate.qubits):
+        if any(map(self.controls.on.get, gate.qubits)):
             sign, product = self._pass_all(gate)
             if len(product) > max_weight:
                 sign, product = self._pass_each(gate, max_weight)
@@ -96,31 +102,40 @@ class _Deferred:
 
     def _pass_each(self, gate: Gate, max_weight: int | None) -> tuple[int, Product]:
         """From the latest control to the earliest. One that would make the product too heavy is paid for."""
-        sign, product = 1, dict(zip(gate.qubits, gate.bases, strict=True))
+        sign = 1
+        product = dict(operands(gate))
         reached = set(product)
         # A heap of the controls that may change the product, with the latest on top.
         ahead = sorted({-index for operand in product.items() for index in self.controls.affected_by(*operand)})
         passed = None
         while ahead:
             index = -heapq.heappop(ahead)
-            if index == passed or index not in self.controls.gates:
+            if index == passed or (control := self.controls.gates.get(index)) is None:
                 continue
-            control, passed = self.controls.gates[index], index
+            passed = index
             self.work += 1
-            pair = "".join(product.get(qubit, "I") for qubit in control.qubits)
+            first, second = control.qubits
+            pair = product.get(first, "I") + product.get(second, "I")
             flip, image = through_control(control.bases, pair)
+            if image == pair:
+                continue
             if max_weight is not None and len(product) + pair.count("I") - image.count("I") > max_weight:
                 self.pay(self.controls.take([index]))
+                self.was_limited = True
                 continue
             sign *= flip
-            for qubit, basis in zip(control.qubits, image, strict=True):
+            for qubit, basis in ((first, image[0]), (second, image[1])):
                 if basis == "I":
                     product.pop(qubit, None)
                     continue
                 product[qubit] = basis
                 if qubit not in reached:
                     reached.add(qubit)
-                    for earlier in self.controls.affected_by(qubit, basis):
-                        if earlier < index:
-                            heapq.heappush(ahead, -earlier)
+                    self._look_ahead(ahead, qubit, basis, index)
         return sign, product
+
+    def _look_ahead(self, ahead: list[int], qubit: int, basis: str, index: int) -> None:
+        """The product has spread to a new qubit, whose controls before `index` may change it too."""
+        for earlier in self.controls.affected_by(qubit, basis):
+            if earlier < index:
+                heapq.heappush(ahead, -earlier)

@@ -110,7 +110,8 @@ class _LocalFrame:
         first, second = gate.qubits
         first_clifford = self._clifford_for(first, gate.bases[0])
         second_clifford = self._clifford_for(second, gate.bases[1])
-        control, self.cliffords[first], self.cliffords[second] = _turned_control(gate, first_clifford, second_clifford)
+        turned = _turned_control if gate.guard is None else _turned_control.__wrapped__  # a guarded gate is unique
+        control, self.cliffords[first], self.cliffords[second] = turned(gate, first_clifford, second_clifford)
         self.gates.append(control)
 
     def _emit(self, gate: Gate) -> None:
@@ -161,7 +162,8 @@ class _LocalFrame:
     def leave_guard(self, qubit: int) -> None:
         """Pay for what the Clifford gates under the guard amount to."""
         first, otherwise = self.guarded.pop(qubit)
-        self.gates += paid_clifford(then(self.cliffords[qubit], inverse(otherwise)), qubit, first.guard, first.step)
+        if self.cliffords[qubit] != otherwise:
+            self.gates += paid_clifford(then(self.cliffords[qubit], inverse(otherwise)), qubit, first.guard, first.step)
         self.cliffords[qubit] = otherwise
         self.reversible.pop(qubit, None)
 

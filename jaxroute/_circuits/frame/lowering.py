@@ -31,6 +31,14 @@ class _Absorbed(NamedTuple):
     cliffords: dict[int, Clifford]  # that must follow them
 
 
+class _Unlimited(NamedTuple):
+    """A program of `pauli` that never met its limit of weight, and so serves for all higher limits."""
+
+    absorbed: _Absorbed
+    limit: int
+    program: FramedProgram
+
+
 class FrameLowering:
     """Does the work that the candidates of `auto` share only once. If `closed`, they pay for their last frame."""
 
@@ -42,6 +50,7 @@ class FrameLowering:
         self.qubits = circuit.qubits + synthesis.ancillas
         self.heaviest = max(map(weight, set(synthesis.gates)), default=0)  # of the source's own products
         self._absorbed: dict[tuple[int, int], _Absorbed] = {}
+        self._unlimited: _Unlimited | None = None
 
     def frame(self, max_weight: int | None) -> FramedProgram:
         """A projective step runs between two controls, so that its T gates need no path from the data."""
@@ -51,9 +60,14 @@ class FrameLowering:
     def pauli(self, max_weight: int | None, most_operands: int) -> FramedProgram:
         limit = max_weight or self.qubits
         has_joint_steps = self.synthesis.ancillas and limit > 1
-        gates, cliffords = self._absorb_local(max_weight, min(limit, self.heaviest + 1) if has_joint_steps else 0)
-        gates, controls = defer_controls(gates, self.qubits, limit, most_operands)
-        return self._write(gates, controls, cliffords)
+        absorbed = self._absorb_local(max_weight, min(limit, self.heaviest + 1) if has_joint_steps else 0)
+        if self._unlimited and self._unlimited.absorbed is absorbed and self._unlimited.limit <= limit:
+            return self._unlimited.program
+        deferral = defer_controls(absorbed.gates, self.qubits, limit, most_operands)
+        program = self._write(deferral.gates, deferral.controls, absorbed.cliffords)
+        if not deferral.was_limited:
+            self._unlimited = _Unlimited(absorbed, limit, program)
+        return program
 
     def _absorb_local(self, max_weight: int | None, widest_step: int) -> _Absorbed:
         most = min(max_weight or self.heaviest, self.heaviest)

@@ -54,20 +54,21 @@ class Runs:
 
     def add(self, index: int, control: Gate) -> None:
         """Indices must rise."""
+        first = self.on[control.qubits[0]]
+        second = self.on[control.qubits[1]]
         equal = self._equal[_either_way(control)]
         if equal and equal[-1] not in self.gates:  # it was taken, and so were the earlier ones
             equal.clear()
-        if equal and self._blocking(equal[-1], end=-1) is None:
-            self._remove(equal.pop(), end=-1)
-            return
-        equal.append(index)
-        self.gates[index] = control
-        for qubit, basis in operands(control):
-            runs = self.on[qubit]
-            if runs and runs[-1].basis == basis:
-                runs[-1].members[index] = None
-            else:
-                runs.append(Run(basis, index))
+        if equal and equal[-1] in first[-1].members and equal[-1] in second[-1].members:
+            earlier = equal.pop()
+            _leave(first, -1, earlier)
+            _leave(second, -1, earlier)
+            del self.gates[earlier]
+        else:
+            equal.append(index)
+            _enter(first, control.bases[0], index)
+            _enter(second, control.bases[1], index)
+            self.gates[index] = control
 
     def take_before(self, gate: Gate) -> list[Gate]:
         """Remove the controls that a gate cannot pass unchanged."""
@@ -75,22 +76,29 @@ class Runs:
         for qubit, basis in operands(gate):
             runs = self.on[qubit]
             while runs and (len(runs) > 1 or runs[0].basis != basis):
-                taken += self.take(list(runs[0].members))
+                taken += self.take(runs[0].members)
         return taken
 
-    def take(self, indices: list[int]) -> list[Gate]:
+    def take(self, indices: Iterable[int]) -> list[Gate]:
         """Remove some controls, and those that they cannot pass on their way to the front. Returns all in order."""
-        taken = {}
+        taken = []
         stack = list(indices)
         while stack:
-            if stack[-1] in taken:
-                stack.pop()
-            elif blocking := self._blocking(stack[-1], end=0):
-                stack += blocking.members
+            index = stack.pop()
+            if (gate := self.gates.get(index)) is None:
+                continue
+            first = self.on[gate.qubits[0]]
+            second = self.on[gate.qubits[1]]
+            if index not in first[0].members:
+                stack += [index, *first[0].members]
+            elif index not in second[0].members:
+                stack += [index, *second[0].members]
             else:
-                index = stack.pop()
-                taken[index] = self._remove(index, end=0)
-        return [taken[index] for index in sorted(taken)]
+                _leave(first, 0, index)
+                _leave(second, 0, index)
+                taken.append((index, self.gates.pop(index)))
+        taken.sort()
+        return [gate for _, gate in taken]
 
     def affected_by(self, qubit: int, basis: str) -> list[int]:
         """The indices of a qubit's controls, or none if all of them commute there with `basis`."""
@@ -99,22 +107,20 @@ class Runs:
             return []
         return [index for run in runs for index in run.members]
 
-    def _blocking(self, index: int, end: int) -> Run | None:
-        """A run that keeps a control from the front (0) or from the back (-1)."""
-        for qubit in self.gates[index].qubits:
-            run = self.on[qubit][end]
-            if index not in run.members:
-                return run
-        return None
 
-    def _remove(self, index: int, end: int) -> Gate:
-        gate = self.gates.pop(index)
-        for qubit in gate.qubits:
-            runs = self.on[qubit]
-            del runs[end].members[index]
-            if not runs[end].members:
-                del runs[end]
-        return gate
+def _leave(runs: deque[Run], end: int, index: int) -> None:
+    """Take a control out of a qubit's first run (0) or its last (-1)."""
+    members = runs[end].members
+    del members[index]
+    if not members:
+        del runs[end]
+
+
+def _enter(runs: deque[Run], basis: str, index: int) -> None:
+    if runs and runs[-1].basis == basis:
+        runs[-1].members[index] = None
+    else:
+        runs.append(Run(basis, index))
 
 
 @lru_cache(maxsize=CACHED_GATES)
