@@ -6,10 +6,12 @@ own. The accelerator's forms are slow on a CPU, so the trips are counted over th
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 from unittest import mock
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxroute
@@ -17,6 +19,10 @@ from benchmarks.launches import A100_BYTES, a100, count
 from benchmarks.programs import local_program, pauli_program
 from benchmarks.report import print_table
 from jaxroute._core import driving
+from jaxroute._core.log import Log, empty_log
+from jaxroute._core.loop import route_while
+from jaxroute._core.problem import Problem
+from jaxroute._core.state import State
 from jaxroute._routing import batches, devices, jobs
 from jaxroute._routing.lanes import Lane
 
@@ -26,7 +32,7 @@ class Case(NamedTuple):
     program: Callable[[], jaxroute.Program]
     options: dict[str, Any]  # of the routing on one CPU core, whose beats are the yardstick
     lanes: dict[str, Any]  # and what the accelerator is given besides
-    paths: int  # of each lane, over which the trips are counted
+    sample: int  # the instructions of each lane over which the trips are counted
 
 
 CASES = {
@@ -35,17 +41,17 @@ CASES = {
         lambda: jaxroute.random_program(512**2, 10**6),
         {"search": "lines"},
         {"stages": 8},
-        paths=500,
+        sample=300,
     ),
     "local": Case(
         "A million local pairs on 512² qubits",
         lambda: local_program(512, 10**6),
         {"search": "lines"},
         {"stages": 1},
-        paths=4000,
+        sample=4000,
     ),
     "pauli": Case(
-        "131,072 Pauli rotations on 16 qubits", lambda: pauli_program(16, 1 << 17), {}, {"stages": 1024}, paths=8
+        "131,072 Pauli rotations on 16 qubits", lambda: pauli_program(16, 1 << 17), {}, {"stages": 1024}, sample=3
     ),
 }
 HEADER = (
@@ -83,15 +89,18 @@ def row(case: Case, loops: int, routes: bool) -> tuple[object, ...]:
     lanes = first_batch(program, options | case.lanes)
     wave = lanes[0].problem.sizes.wave
 
-    def advance(problems: Any, states: Any) -> Any:
-        return batches.advance_batch(lanes[0].log_sizes, np.int32(case.paths), problems, states)
+    def advance(problem: Problem, state: State) -> tuple[State, Log]:
+        """`driving.advance_with_log`, but all lanes stop after as many instructions, so that none idles for that."""
+        logging = replace(state, log=empty_log(jnp, lanes[0].log_sizes))
+        after = route_while(problem, logging, lambda state: ~state.done & (state.routed < case.sample))
+        return replace(after, log=state.log), after.log
 
     with devices.kernel_numbers():
         slots = [(lane.problem, driving.start(lane.problem)) for lane in lanes]
-        found = count(advance, *jax.tree.map(lambda *arrays: np.array(arrays), *slots))
+        found = count(jax.vmap(advance), *jax.tree.map(lambda *arrays: np.array(arrays), *slots))
     # A batch lasts as long as its longest lane.
     lengths = [len(lane.placed.tasks) for lane in lanes]
-    routed = int(found.result[1].routed.sum()) * np.mean(lengths) / max(lengths)
+    routed = int(found.result[0].routed.sum()) * np.mean(lengths) / max(lengths)
     for place, own in sorted(found.by_loop.items(), key=lambda item: -item[1].launches)[:loops]:
         print(f"{place}: {own.launches / routed:.3f} launches and {own.waits / routed:.4f} waits an instruction")
 

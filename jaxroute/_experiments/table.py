@@ -5,7 +5,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from functools import cache
@@ -18,6 +18,7 @@ from jaxroute._experiments.fingerprints import digest
 from jaxroute._experiments.inputs import KEYWORDS
 from jaxroute._experiments.settings import Setting
 from jaxroute._formats.files import FilePath, atomic_write, label
+from jaxroute._formats.spreadsheet import cell_text, csv_line
 from jaxroute._formats.text import SEPARATOR_HINT, read_text
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.layout import Layout
@@ -39,7 +40,6 @@ LEFT_OUT = "the factories' own qubits and errors: jaxroute estimate counts them"
 
 MARKS_OF_A_TABLE = {"program", "beats", "case"}
 SEPARATORS = ",;\t"
-FORMULA_STARTS = ("=", "+", "-", "@", "'")  # and the mark itself, so that two names never give one cell
 FINGERPRINT = re.compile(r"x[0-9a-f]{20}")
 
 Row = dict[str, str]  # by column; `case` is the fingerprint of what the figures depend on
@@ -76,9 +76,7 @@ def cell(value: Any) -> str:
     if is_dataclass(value) and not isinstance(value, type):
         parameters = " ".join(f"{name}={number}" for name, number in asdict(value).items())
         return f"{type(value).__name__.removesuffix('Weights').lower()} {parameters}"
-    # A row is one line, so that a torn one is easy to tell.
-    text = "" if value is None else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
-    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text
+    return cell_text(value)
 
 
 def file_key(text: str) -> str:
@@ -170,15 +168,6 @@ def _column_names(header: list[str], width: int) -> list[str]:
 
 def _is_used(column: str, headings: list[str], rows: list[Row]) -> bool:
     return bool(headings and headings[0].strip()) or any(row.get(column, "").strip() for row in rows)
-
-
-def csv_line(cells: Iterable[str]) -> str:
-    line = io.StringIO()
-    # Some spreadsheets split at semicolons, and would find a formula after one.
-    cells = list(cells)
-    quoting = csv.QUOTE_ALL if any(";" in text for text in cells) else csv.QUOTE_MINIMAL
-    csv.writer(line, quoting=quoting, lineterminator="\n").writerow(cells)  # type: ignore[arg-type]
-    return line.getvalue()
 
 
 def _line(row: Row, columns: Sequence[str]) -> bytes:

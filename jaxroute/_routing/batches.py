@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -64,22 +66,14 @@ def batch_loop(lanes: Sequence[Lane[Any]], devices: Sequence[jax.Device]) -> Ite
         yield [jax.tree.unflatten(structure, [column[slot] for column in columns]) for slot in range(len(lanes))]
 
 
-def advance_batch(log_sizes: LogSizes, budget: Any, problems: Problem, states: State) -> tuple[State, Report]:
-    """Route each lane until it is done, or its log has `budget` paths or is full. The logs are made on the device."""
+@compiled(static_argnums=(0, 1), donate_argnums=3)
+def advance_lanes(log_sizes: LogSizes, mesh: Mesh, problems: Problem, states: State) -> tuple[State, Report]:
+    """Route each lane until it is done or its log is full. No device of the mesh waits for another, or talks to it."""
 
     def advance(lane: tuple[Problem, State]) -> tuple[State, Report]:
         problem, state = lane
-        return driving.advance_with_log(problem, state, log_sizes, budget)
+        return driving.advance_with_log(problem, state, log_sizes, jnp.int32(log_sizes.paths))
 
-    return problems.sizes.forms.map(advance, (problems, states))
-
-
-@compiled(static_argnums=(0, 1), donate_argnums=3)
-def advance_lanes(log_sizes: LogSizes, mesh: Mesh, problems: Problem, states: State) -> tuple[State, Report]:
-    """`advance_batch` on each device of a mesh. No device waits for another, or talks to it."""
-
-    def on_one_device(problems: Problem, states: State) -> tuple[State, Report]:
-        return advance_batch(log_sizes, np.int32(log_sizes.paths), problems, states)
-
+    on_one_device = partial(problems.sizes.forms.map, advance)
     sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=BY_LANE, out_specs=BY_LANE, check_vma=False)
-    return sharded(problems, states)
+    return sharded((problems, states))
