@@ -8,10 +8,11 @@ from typing import Any
 from jaxroute._checks.verify import verify
 from jaxroute._estimates.front import find_machines, refuse_unserved
 from jaxroute._estimates.loads import routed_of
-from jaxroute._estimates.machines import Machine, machines_of, pareto_front
+from jaxroute._estimates.machines import Machine, machines_of
 from jaxroute._estimates.own_supplies import own_supplies
 from jaxroute._estimates.question import Caps, Question, check_open_options, make_question
 from jaxroute._estimates.report import Estimate, make_estimate
+from jaxroute._estimates.search import thinned_front
 from jaxroute._estimates.summary import caps_text
 from jaxroute._estimates.supplies import Supply
 from jaxroute._estimates.trials import supplies_for
@@ -97,7 +98,7 @@ def estimate(
     else:
         _check_unchanged(schedule, options)
         question, machines, remarks = _price_as_it_stands(schedule, question)
-    result = make_estimate(pareto_front(_within(question.caps, machines)), question, remarks)
+    result = make_estimate(thinned_front(_within(question.caps, machines)), question, remarks)
     _warn_outside_sources(result, question.supplies)
     return result
 

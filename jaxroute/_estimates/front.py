@@ -13,7 +13,7 @@ from jaxroute._estimates.machines import Machine, machines_of, price
 from jaxroute._estimates.prediction import Predictor
 from jaxroute._estimates.question import Question
 from jaxroute._estimates.samples import Sample
-from jaxroute._estimates.search import Search, along_front
+from jaxroute._estimates.search import NEARLY_SURE, Search, along_front
 from jaxroute._estimates.trials import AnySchedule, Result, Runner, Trial, on_shared_plane, supplies_for
 from jaxroute._estimates.variants import FINEST_PRECISION, Variant, Work
 from jaxroute._estimates.wording import duration
@@ -143,8 +143,10 @@ def _route_whole(work: Work, whole: Sample, trial: Trial, options: Options, prog
 
 def _others_on_front(sampled: Sequence[Result], best: Trial, count: int, question: Question) -> list[Trial]:
     """The smallest machine first, and then the fastest."""
-    trials = {id(machine): result.trial for result in sampled for machine in result.machines}
-    allowed = [machine for result in sampled for machine in result.machines if question.caps.excess(machine) == 1]
+    # A rich supply takes far more blocks than it makes up for in speed.
+    frugal = [one for one in sampled if one.trial.magic_period > 1 or one.trial.magic_success < NEARLY_SURE] or sampled
+    trials = {id(machine): result.trial for result in frugal for machine in result.machines}
+    allowed = [machine for result in frugal for machine in result.machines if question.caps.excess(machine) == 1]
     spread = [trials[id(machine)] for machine in along_front(allowed, count + 1)]
     ends_first = dict.fromkeys([*spread[:1], *spread[-1:], *spread])
     return [trial for trial in ends_first if trial != best][:count]

@@ -30,10 +30,11 @@ ROUND = 4  # trials that are routed side by side
 FEW_ROUNDS, MOST_ROUNDS = 1, 4
 HOPE = 1.03  # a design is routed if it is predicted to come within this factor of the best machine
 WORTH_A_LOOK = 1.6  # and the first of its kind of layout within this one
-ALONG_FRONT = 7  # trials
+ALONG_FRONT, ALONG_SAMPLED_FRONT = 7, 5  # trials
 SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9)  # of the budget, that the rotations might take
 TRIED_SHARES = 2
 REAL_GAIN = 1.015
+HARDLY_FASTER = 1.03
 
 
 class Search:
@@ -52,7 +53,7 @@ class Search:
         if self.promises:
             self._try(self._first_of_each_kind())
             self._improve(FEW_ROUNDS)
-            self._try(along_front(self._for_the_front(), ALONG_FRONT))
+            self._try(along_front(self._for_the_front(), ALONG_FRONT if self.work.is_short else ALONG_SAMPLED_FRONT))
             self._improve(MOST_ROUNDS)
             self._split_budget()
             if self.best() is None:
@@ -268,9 +269,20 @@ def _gains(score: tuple[float, ...], other: tuple[float, ...]) -> bool:
     return math.isfinite(score[0]) and score[1] * REAL_GAIN < other[1]
 
 
+def thinned_front(points: Iterable[Any]) -> list[Any]:
+    """The front, without the points that are hardly faster than a smaller one. The best always stays."""
+    front = pareto_front(points)
+    best = min(front, key=lambda point: point.physical_qubits * point.run_time, default=None)
+    kept = front[:1]
+    for point in front[1:]:
+        if point is best or point.run_time * HARDLY_FASTER < kept[-1].run_time:
+            kept.append(point)
+    return kept
+
+
 def along_front(points: Iterable[Any], count: int) -> list[Any]:
     """So many points of the front, in even steps on logarithmic axes, so that no stretch of it is left bare."""
-    front = pareto_front(points)
+    front = thinned_front(points)
     if len(front) <= count:
         return front
     places = np.log([(point.physical_qubits, max(point.run_time, 1e-300)) for point in front]) @ (1, -1)

@@ -134,18 +134,18 @@ def _shares(estimate: Estimate) -> dict[str, str]:
     """Which parts take the time, and which parts and gates take the T gates."""
     shares, parts = {}, estimate.parts
     if len(parts) > 1:
-        shares["beats in"] = _largest((part.name, part.beats) for part in parts)
-        shares["T in"] = _largest((part.name, part.t_count) for part in parts)
+        shares["beats"] = _largest(((part.name, part.beats) for part in parts), "in")
+        shares["T gates"] = _largest(((part.name, part.t_count) for part in parts), "in")
     if len(gates := estimate.t_by_gate) > 1 or estimate.best.staged is not None:
-        shares["T from"] = _largest(gates.items())
+        shares["T by gate"] = _largest(gates.items(), "from")
     return {name: text for name, text in shares.items() if text}
 
 
-def _largest(amounts: Iterable[tuple[str, int]]) -> str:
+def _largest(amounts: Iterable[tuple[str, int]], preposition: str) -> str:
     ranked = sorted(amounts, key=lambda pair: -pair[1])
     total = sum(amount for _, amount in ranked)
     named = [(name, amount / total) for name, amount in ranked[:MOST_NAMED] if amount]
-    return ", ".join(f"{name} {share:.0%}" for name, share in named if share >= 0.005)
+    return "; ".join(f"{share:.0%} {preposition} {name}" for name, share in named if share >= 0.005)
 
 
 def assumptions(estimate: Estimate) -> Iterator[str]:

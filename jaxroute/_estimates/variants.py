@@ -39,6 +39,7 @@ SHORT = 3 * SAMPLE_STAGE  # up to which a circuit is its own sample
 FINAL_STAGE = 1 << 16
 FINAL_ROUNDS = 1 << 14  # the most in a stage of an algorithm with loops, of which several samples are routed
 COVERING = 1.1  # a sample covers the work if its stages stand for at most so many times their own runs
+ALIKE_BULK = 0.02
 TRIED_LOWERINGS = 2  # beside the first, if the circuit is not light
 
 
@@ -258,9 +259,9 @@ class Work:
         if self._has_fixed_lowering:
             return []
         reading, options = self._readings[variant.reuse_qubits], variant.options(self.question.options)
-        programs = [one for one in reading.candidates(options) if Lowered.of(one).lower not in (None, variant.lower)]
-        if not self.is_light:
-            programs = sorted(programs, key=lambda program: _bulk(program, options))[:TRIED_LOWERINGS]
+        programs = (
+            reading.candidates(options)[1:] if self.is_light else _promising(reading.candidates(options), options)
+        )
         others = []
         for program in programs:
             lowered = Lowered.of(program)
@@ -276,7 +277,7 @@ class Work:
         counts = [round(used / ANCILLA_STEP)]
         if used == variant.synthesis_ancillas:
             counts.append(min(round(used * ANCILLA_STEP), self._most_ancillas(variant)))
-        return [variant._replace(synthesis_ancillas=count) for count in counts if count != used]
+        return [variant._replace(synthesis_ancillas=count) for count in counts if abs(count - used) > used / 10]
 
     def _most_ancillas(self, variant: Variant) -> int:
         reading = self._readings[variant.reuse_qubits]
@@ -324,6 +325,13 @@ class Work:
 
 def _precision(wanted: float) -> float:
     return round_down(min(wanted, COARSEST_PRECISION), digits=2) if wanted > FINEST_PRECISION else FINEST_PRECISION
+
+
+def _promising(candidates: Sequence[Program], options: Options) -> list[Program]:
+    """The least bulky after the first, but for those that hardly differ from it."""
+    bulks = [_bulk(program, options) for program in candidates]
+    differing = [index for index, bulk in enumerate(bulks) if abs(bulk - bulks[0]) > ALIKE_BULK * bulks[0]]
+    return [candidates[index] for index in sorted(differing, key=bulks.__getitem__)[:TRIED_LOWERINGS]]
 
 
 def _bulk(program: Program, options: Options) -> int:
