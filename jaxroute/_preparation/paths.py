@@ -51,17 +51,6 @@ class Paths(NamedTuple):
             beats[start : start + len(path.beats)] = path.beats
         return cls(np.array([task for task, _ in paths], np.int32), offsets, cells, beats)
 
-    @classmethod
-    def concatenate(cls, parts: Sequence["Paths"]) -> "Paths":
-        if len(parts) <= 1:
-            return parts[0] if parts else cls.from_paths([])
-        return cls(
-            np.concatenate([part.tasks for part in parts]),
-            offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
-            np.concatenate([part.cells for part in parts]),
-            np.concatenate([part.beats for part in parts]),
-        )
-
 
 class _Column:
     """An array of int32 that grows at its end.
@@ -70,7 +59,8 @@ class _Column:
     """
 
     def __init__(self, *shape: int) -> None:
-        self._room, self._length = np.empty((0, *shape), np.int32), 0
+        self._room = np.empty((0, *shape), np.int32)
+        self._length = 0
 
     @property
     def values(self) -> np.ndarray:
@@ -82,7 +72,8 @@ class _Column:
         if length > len(self._room):
             expected = length * SPARE / share if share else 2 * length
             room = length if share >= 1 else int(min(expected, max(4 * length, UNTOUCHED)))
-            values, self._room = self.values, np.empty((room, *self._room.shape[1:]), np.int32)
+            values = self.values
+            self._room = np.empty((room, *self._room.shape[1:]), np.int32)
             self._room[: self._length] = values
         self._length = length
         return self._room[length - rows : length]
@@ -92,15 +83,19 @@ class Drain:
     """Collects the paths of one routing on the host, log after log."""
 
     def __init__(self) -> None:
-        self._tasks, self._lengths, self._cells, self._beats = (_Column() for _ in range(4))
+        self._tasks = _Column()
+        self._lengths = _Column()
+        self._cells = _Column()
+        self._beats = _Column()
 
     def add(self, log: Log, layout_cells: np.ndarray, share: float) -> None:
         """Copy a log, with which about this share of the routing is done."""
-        tasks, ends, cells, beats = (np.asarray(column) for column in log[:4])
-        paths, steps = int(log.paths), int(log.steps)
-        self._tasks.extend(paths, share)[:] = tasks[:paths]
-        self._lengths.extend(paths, share)[:] = np.diff(ends[:paths], prepend=0)
-        self._beats.extend(steps, share)[:] = beats[:steps]
+        paths = int(log.paths)
+        steps = int(log.steps)
+        self._tasks.extend(paths, share)[:] = np.asarray(log.tasks)[:paths]
+        self._lengths.extend(paths, share)[:] = np.diff(np.asarray(log.ends)[:paths], prepend=0)
+        self._beats.extend(steps, share)[:] = np.asarray(log.beats)[:steps]
+        cells = np.asarray(log.cells)
         new_cells = self._cells.extend(steps, share)
         for start in range(0, steps, BLOCK):
             block = slice(start, min(start + BLOCK, steps))
@@ -120,63 +115,94 @@ def count_beats(placed: PlacedProgram, paths: Paths) -> int:
     return int(max(ends.max(initial=0), readout_ends.max(initial=0)))
 
 
-def to_schedule(placed: PlacedProgram, steps: Paths, runnable: bool = True) -> Schedule:
+def to_schedule(placed: PlacedProgram, paths: Paths, runnable: bool = True) -> Schedule:
     """Put the paths in program order, as their ends and bends."""
-    program, columns = placed.program, placed.layout.shape[1]
-    instructions = placed.tasks.instructions[steps.tasks]
-    held = placed.tasks.holds[steps.tasks]
+    program = placed.program
+    columns = placed.layout.shape[1]
+    instructions = placed.tasks.instructions[paths.tasks]  # (paths,)
+    is_hold = placed.tasks.holds[paths.tasks]
 
     holds = np.full((len(program), 3), NO_HOLD, np.int32)
-    starts = steps.offsets[:-1][held]
-    holds[instructions[held]] = np.stack([*np.divmod(steps.cells[starts + 1], columns), steps.beats[starts]], axis=1)
+    starts = paths.offsets[:-1][is_hold]
+    held_row, held_column = np.divmod(paths.cells[starts + 1], columns)
+    holds[instructions[is_hold]] = np.stack([held_row, held_column, paths.beats[starts]], axis=1)
 
-    paths = np.flatnonzero(~held)
-    paths = paths[np.argsort(instructions[paths], kind="stable")]
-    points = _points(steps, paths, columns)
-    first_path = offsets_of(np.bincount(instructions[paths], minlength=len(program)))
+    others = np.flatnonzero(~is_hold)
+    in_order = others[np.argsort(instructions[others], kind="stable")]
 
-    readouts, grown = np.full((2, len(program)), NO_BEAT, np.int32)
-    for by_instruction, by_task in ((readouts, steps.readouts), (grown, steps.grown)):
-        by_instruction[placed.tasks.instructions] = NO_BEAT if by_task is None else by_task
-    beats = count_beats(placed, steps)
-    parts = program, placed.layout, placed.placement, placed.timing, beats, points, first_path, holds
-    return Schedule(*parts, runnable, placed.commute, grown, readouts)
+    def by_instruction(by_task: np.ndarray | None) -> np.ndarray:
+        beats = np.full(len(program), NO_BEAT, np.int32)
+        if by_task is not None:
+            beats[placed.tasks.instructions] = by_task
+        return beats
+
+    return Schedule(
+        program,
+        placed.layout,
+        placed.placement,
+        placed.timing,
+        count_beats(placed, paths),
+        _points(paths, in_order, columns),
+        offsets_of(np.bincount(instructions[in_order], minlength=len(program))),
+        holds,
+        runnable,
+        placed.commute,
+        grown=by_instruction(paths.grown),
+        readouts=by_instruction(paths.readouts),
+    )
 
 
-def _points(steps: Paths, paths: np.ndarray, columns: int) -> Ragged:
-    """The ends and bends of some paths, as rows of (row, column, beat)."""
-    starts = steps.offsets[paths]
-    lengths = steps.offsets[paths + 1] - starts
-    offsets, points, counts = offsets_of(lengths), _Column(3), np.zeros(len(paths), np.int64)
-    cuts = np.unique(np.append(np.searchsorted(offsets, np.arange(0, offsets[-1], BLOCK)), len(paths)))
+def _points(paths: Paths, chosen: np.ndarray, columns: int) -> Ragged:
+    """The ends and bends of some paths, as rows of (row, column, beat). They are found a block of paths at a time."""
+    starts = paths.offsets[chosen]
+    lengths = paths.offsets[chosen + 1] - starts
+    offsets = offsets_of(lengths)
+    points = _Column(3)
+    counts = np.zeros(len(chosen), np.int64)
+    cuts = np.unique(np.append(np.searchsorted(offsets, np.arange(0, offsets[-1], BLOCK)), len(chosen)))
     for first, end in pairwise(cuts.tolist()):
-        cells, beats = _joined(steps, starts[first:end], lengths[first:end])
-        cells, beats, counts[first:end] = _bends(cells, beats, offsets[first : end + 1] - offsets[first])
-        block, rows = points.extend(len(cells), offsets[end] / offsets[-1]), cells // columns
-        block[:, 0], block[:, 1], block[:, 2] = rows, cells - rows * columns, beats
+        cells, beats = _end_to_end(paths, starts[first:end], lengths[first:end])
+        bends = _bends(cells, beats, offsets[first : end + 1] - offsets[first])
+        counts[first:end] = bends.counts
+        rows = bends.cells // columns
+        block = points.extend(len(rows), offsets[end] / offsets[-1])
+        block[:, 0] = rows
+        block[:, 1] = bends.cells - rows * columns
+        block[:, 2] = bends.beats
     return Ragged(points.values, offsets_of(counts))
 
 
-def _joined(steps: Paths, starts: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
-    """The cells and the beats of some paths, end to end."""
+def _end_to_end(paths: Paths, starts: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
+    """Copies of the cells and of the beats of some paths."""
     if lengths.mean() < LONG_PATH:
         index = ranges(starts, lengths)
-        return [column.take(index) for column in (steps.cells, steps.beats)]
+        return [column.take(index) for column in (paths.cells, paths.beats)]
     parts = list(map(slice, starts.tolist(), (starts + lengths).tolist()))
-    return [np.concatenate([column[part] for part in parts]) for column in (steps.cells, steps.beats)]
+    return [np.concatenate([column[part] for part in parts]) for column in (paths.cells, paths.beats)]
 
 
-def _bends(cells: np.ndarray, leaves: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cell and the beat of each end and bend of paths that are given end to end, and how many each path has."""
-    first, last = offsets[:-1], offsets[1:] - 1
-    leaves[last] = leaves[last - 1]
-    moves, climbs = np.diff(cells), np.empty(len(cells), bool)
-    np.not_equal(leaves[1:], leaves[:-1], out=climbs[1:])
+class _Bends(NamedTuple):
+    cells: np.ndarray  # (points,)
+    beats: np.ndarray  # (points,)
+    counts: np.ndarray  # (paths,) of points
+
+
+def _bends(cells: np.ndarray, beats: np.ndarray, offsets: np.ndarray) -> _Bends:
+    """The ends and bends of paths that are given end to end. It changes `beats`, in which each cell is left."""
+    first = offsets[:-1]
+    last = offsets[1:] - 1
+    beats[last] = beats[last - 1]  # a path's last cell is not left
+
+    climbs = np.empty(len(cells), bool)
+    np.not_equal(beats[1:], beats[:-1], out=climbs[1:])
     climbs[first] = False
-    bends = climbs.copy()
-    bends[1:-1] |= moves[1:] != moves[:-1]
-    bends[first] = bends[last] = True
+    moves = np.diff(cells)
+    is_point = climbs.copy()
+    is_point[1:-1] |= moves[1:] != moves[:-1]
+    is_point[first] = is_point[last] = True
 
-    # A cell that is entered in one beat and left in another gives a point for each. The first has the beat before.
-    kept = np.flatnonzero(np.stack([climbs, bends], axis=1))
-    return cells.take(kept >> 1), leaves.take((kept - 1) >> 1), np.diff(np.searchsorted(kept, 2 * offsets))
+    # Each cell has two places for a point: one where it is entered, if it climbs, and one where it is left.
+    places = np.flatnonzero(np.stack([climbs, is_point], axis=1))
+    steps = places >> 1
+    edges = (places - 1) >> 1  # the one before the cell for its first place, and its own for the second
+    return _Bends(cells.take(steps), beats.take(edges), np.diff(np.searchsorted(places, 2 * offsets)))

@@ -18,6 +18,7 @@ from jaxroute._model.timing import Timing
 from jaxroute._preparation.tasks import Tasks
 
 NO_REGION = 0
+FIRST_REGION = 1
 
 
 class Room(NamedTuple):
@@ -89,7 +90,7 @@ class PlacedProgram:
     @cached_property
     def task_regions(self) -> np.ndarray:
         """(tasks,): a region that touches all the leaves of each, or NO_REGION if it needs none."""
-        return _common_regions(self)
+        return np.ones(len(self.tasks), np.int32) if self.has_every_corridor else _Reach(self).task_regions()
 
     @cached_property
     def eccentricity(self) -> int:
@@ -116,13 +117,21 @@ class PlacedProgram:
     def neighbours(self, cells: np.ndarray) -> np.ndarray:
         """(cells, 4): the cell on each of the SIDES, or NO_CELL off the plane."""
         height, width = self.layout.shape
-        rows, columns = cells[:, None] // width + SIDES[:, 0], cells[:, None] % width + SIDES[:, 1]
+        rows = cells[:, None] // width + SIDES[:, 0]
+        columns = cells[:, None] % width + SIDES[:, 1]
         inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
         return np.where(inside, rows * width + columns, NO_CELL)
 
     def boundaries(self, patches: np.ndarray) -> np.ndarray:
         """(patches, 4): the basis, Z or X, on each of the SIDES."""
         return boundary(self.layout.cells.ravel()[patches, None] == TURNED, SIDES[:, 0] == 0)
+
+    def facing(self, regions: np.ndarray, patches: np.ndarray) -> np.ndarray:
+        """(patches, 2, 2): of some numbered `regions`, those on the two Z sides and on the two X sides of each."""
+        neighbours = self.neighbours(patches)
+        beside = np.where(neighbours == NO_CELL, NO_REGION, regions.ravel()[neighbours])
+        sides = self.boundaries(patches)
+        return np.stack([beside[sides == basis].reshape(-1, 2) for basis in (Z, X)], axis=1)
 
     def describe(self, task: int) -> str:
         """Where a task's instruction stands and what it says, to begin a message."""
@@ -144,7 +153,7 @@ def check_reach(placed: PlacedProgram) -> None:
             f"{placed.describe(magic[0])}: it needs a magic state, and {placed.layout.name} has no factory. "
             "Draw an F or M cell, or use the rim layout."
         )
-    _ = placed.task_regions
+    _ = placed.task_regions  # which raises if a task has none
 
 
 def label_regions(free: np.ndarray) -> np.ndarray:
@@ -158,76 +167,95 @@ def step_counts(passable: np.ndarray, origins: np.ndarray) -> np.ndarray:
     from scipy.sparse import csgraph, csr_array
 
     numbers = np.where(passable, np.arange(passable.size, dtype=np.int32).reshape(passable.shape), NO_CELL)
-    pairs = np.hstack([[numbers[:, :-1].ravel(), numbers[:, 1:].ravel()], [numbers[:-1].ravel(), numbers[1:].ravel()]])
+    along_rows = [numbers[:, :-1].ravel(), numbers[:, 1:].ravel()]
+    along_columns = [numbers[:-1].ravel(), numbers[1:].ravel()]
+    pairs = np.hstack([along_rows, along_columns])  # (2, edges)
     pairs = pairs[:, (pairs != NO_CELL).all(axis=0)]
     graph = csr_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(numbers.size, numbers.size))
     return csgraph.dijkstra(graph, directed=False, indices=origins, min_only=True)
 
 
-def _common_regions(placed: PlacedProgram) -> np.ndarray:
-    tasks, regions = placed.tasks, np.ones(len(placed.tasks), np.int32)
-    if placed.has_every_corridor:
+class _Reach:
+    """Which regions the qubits and the magic states touch, on a plane that may have several."""
+
+    def __init__(self, placed: PlacedProgram) -> None:
+        self._placed = placed
+        self._of_qubits = placed.facing(placed.regions, placed.patches)
+        of_factories = placed.facing(placed.regions, placed.factories)
+        cultivating = placed.regions.ravel()[placed.cultivators].tolist()
+        self._with_magic = {  # by the basis in which a factory is met
+            basis: {*facing.ravel().tolist(), *cultivating}
+            for basis, facing in ((Z, of_factories[:, Z]), (X, of_factories[:, X]), (ANY, of_factories))
+        }
+
+    def task_regions(self) -> np.ndarray:
+        """Raises for the first task that no region serves."""
+        tasks = self._placed.tasks
+        regions = np.full(len(tasks), FIRST_REGION, np.int32)
+
+        # Most planes have one region. Qubits that have both boundaries on the first can be joined there.
+        is_elsewhere = ~(self._of_qubits == FIRST_REGION).any(axis=2).all(axis=1)
+        is_doubtful = np.bincount(tasks.qubits.owners, is_elsewhere[tasks.qubits.values], len(tasks)) > 0
+        is_doubtful |= MAGIC[tasks.ops] & (FIRST_REGION not in self._with_magic[Z])
+
+        known: dict[tuple[int, bytes, bytes], int] = {}  # programs repeat their instructions
+        for task in np.flatnonzero(is_doubtful).tolist():
+            bases = tasks.bases[tasks.qubits.offsets[task] : tasks.qubits.offsets[task + 1]]
+            instruction = (tasks.ops[task], tasks.qubits[task].tobytes(), bases.tobytes())
+            if instruction not in known:
+                known[instruction] = self._region(task, bases.tolist())
+            regions[task] = known[instruction]
         return regions
-    touched, supplied = _touched(placed, placed.patches), _touched(placed, placed.factories)
-    grown = set(placed.regions.ravel()[placed.cultivators].tolist())
-    supplying = [set(supplied[:, basis].ravel().tolist()) | grown for basis in (Z, X, ANY)]
 
-    # Any qubits that have both boundaries on the first region can be joined there.
-    elsewhere = ~(touched[:, :ANY] == 1).any(axis=2).all(axis=1)
-    doubtful = np.bincount(tasks.qubits.owners, elsewhere[tasks.qubits.values], len(tasks)) > 0
-    doubtful |= MAGIC[tasks.ops] & (1 not in supplying[Z])
-    known: dict[tuple[int, bytes, bytes], int] = {}
-    for task in np.flatnonzero(doubtful).tolist():
-        bases = tasks.bases[tasks.qubits.offsets[task] : tasks.qubits.offsets[task + 1]]
-        if (kind := (tasks.ops[task], tasks.qubits[task].tobytes(), bases.tobytes())) not in known:
-            known[kind] = _common_region(placed, task, bases.tolist(), touched, supplying)
-        regions[task] = known[kind]
-    return regions
+    def _of_qubit(self, qubit: int, basis: int) -> set[int]:
+        facing = self._of_qubits[qubit] if basis == ANY else self._of_qubits[qubit, basis]
+        return set(facing.ravel().tolist()) - {NO_REGION}
 
+    def _region(self, task: int, bases: list[int]) -> int:
+        tasks = self._placed.tasks
+        op = tasks.ops[task]
+        if tasks.holds[task] and bases == [Y]:  # it holds its own cell
+            return NO_REGION
+        operands = zip(tasks.qubits[task].tolist(), bases, strict=True)
+        leaves = [(qubit, side) for qubit, basis in operands for side in ((Z, X) if basis == Y else (basis,))]
+        common = set.intersection(*(self._of_qubit(qubit, basis) for qubit, basis in leaves))
+        if MAGIC[op]:
+            common &= self._with_magic[FACTORY_BASIS[op]]
+        if common:
+            return min(common)
+        if not tasks.holds[task] and tasks.leaves[task] == 2 and self._ends_touch(task, bases):
+            return NO_REGION
+        raise self._refusal(task, leaves)
 
-def _touched(placed: PlacedProgram, patches: np.ndarray) -> np.ndarray:
-    """(patches, 3, 4): for Z, X and ANY, the region on each side of a patch that serves the basis."""
-    neighbours, sides = placed.neighbours(patches), placed.boundaries(patches)
-    beside = np.where(neighbours == NO_CELL, NO_REGION, placed.regions.ravel()[neighbours])
-    return np.stack([np.where((sides == basis) | (basis == ANY), beside, NO_REGION) for basis in (Z, X, ANY)], axis=1)
+    def _ends_touch(self, task: int, bases: list[int]) -> bool:
+        """Whether the two ends of a path lie side by side, with the right boundaries between them."""
+        placed = self._placed
+        op = placed.tasks.ops[task]
+        patches = placed.patches[placed.tasks.qubits[task]]
+        goals = placed.factories if MAGIC[op] else patches[1:]
+        goal_basis = FACTORY_BASIS[op] if MAGIC[op] else bases[1]
+        for side, cell in enumerate(placed.neighbours(patches[:1])[0]):
+            if cell in goals:
+                own, other = placed.boundaries(np.array([patches[0], cell]))[:, side]
+                if bases[0] in (own, ANY) and goal_basis in (other, ANY):
+                    return True
+        return False
 
-
-def _common_region(
-    placed: PlacedProgram, task: int, bases: list[int], touched: np.ndarray, supplying: list[set[int]]
-) -> int:
-    tasks = placed.tasks
-    op, qubits = tasks.ops[task], tasks.qubits[task].tolist()
-    if tasks.holds[task] and bases == [Y]:
-        return NO_REGION
-    leaves = [
-        (q, side) for q, basis in zip(qubits, bases, strict=True) for side in ((Z, X) if basis == Y else (basis,))
-    ]
-    reached = [set(touched[leaf].tolist()) - {NO_REGION} for leaf in leaves]
-    if common := set.intersection(*reached, *([supplying[FACTORY_BASIS[op]]] if MAGIC[op] else [])):
-        return min(common)
-    if not tasks.holds[task] and tasks.leaves[task] == 2 and _operands_touch(placed, task, bases):
-        return NO_REGION
-    place, layout = placed.describe(task), placed.layout.name
-    for (qubit, basis), regions in zip(leaves, reached, strict=True):
-        if not regions:
-            side = "side" if basis == ANY else f"{Basis(basis).name} boundary"
-            raise JaxrouteError(
-                f"{place}: no {side} of qubit {qubit}, on cell {tuple(placed.placement[qubit].tolist())} of {layout}, "
-                "can be reached. Draw a free cell (.) beside it, or turn the patch."
-            )
-    ends = [f"qubit {qubit}" for qubit in qubits[:12]] + ["a factory"] * bool(MAGIC[op])
-    raise JaxrouteError(
-        f"{place}: nothing joins {', '.join(ends[:-1])} and {ends[-1]} on {layout}. "
-        "Draw free cells (.) between their boundaries, or place them elsewhere."
-    )
-
-
-def _operands_touch(placed: PlacedProgram, task: int, bases: list[int]) -> bool:
-    op, patches = placed.tasks.ops[task], placed.patches[placed.tasks.qubits[task]]
-    goals, goal_basis = (placed.factories, FACTORY_BASIS[op]) if MAGIC[op] else (patches[1:], bases[1])
-    for side, cell in enumerate(placed.neighbours(patches[:1])[0]):
-        if cell in goals:
-            first, other = placed.boundaries(np.array([patches[0], cell]))[:, side]
-            if bases[0] in (first, ANY) and goal_basis in (other, ANY):
-                return True
-    return False
+    def _refusal(self, task: int, leaves: list[tuple[int, int]]) -> JaxrouteError:
+        placed = self._placed
+        place = placed.describe(task)
+        for qubit, basis in leaves:
+            if not self._of_qubit(qubit, basis):
+                side = "side" if basis == ANY else f"{Basis(basis).name} boundary"
+                cell = tuple(placed.placement[qubit].tolist())
+                return JaxrouteError(
+                    f"{place}: no {side} of qubit {qubit}, on cell {cell} of {placed.layout.name}, can be reached. "
+                    "Draw a free cell (.) beside it, or turn the patch."
+                )
+        ends = [f"qubit {qubit}" for qubit in placed.tasks.qubits[task][:12].tolist()]
+        if MAGIC[placed.tasks.ops[task]]:
+            ends.append("a factory")
+        return JaxrouteError(
+            f"{place}: nothing joins {', '.join(ends[:-1])} and {ends[-1]} on {placed.layout.name}. "
+            "Draw free cells (.) between their boundaries, or place them elsewhere."
+        )

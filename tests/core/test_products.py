@@ -6,9 +6,12 @@ from drawn import with_conditions
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from products import random_products
+from scipy import ndimage
 
 import jaxroute
 from jaxroute import JaxrouteError, Layout, Program
+from jaxroute._model.instructions import Op
+from jaxroute._model.ragged import Ragged
 from jaxroute._preparation import frame
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*factories cannot be reached")
@@ -96,16 +99,45 @@ def test_operands_are_joined_by_nearness_and_not_as_written():
     assert routed("MEAS_ZZ 0 6 1 5 2 4 3", layout=row).path_lengths.tolist() == [3, 2, 2, 2, 2, 2]
 
 
-def test_products_on_random_layouts_are_valid_or_refused_by_name():
-    rng, served = np.random.default_rng(0), 0
-    for _ in range(150):
-        layout = Layout(["".join(row) for row in rng.choice([*".QVF#"], (7, 7), p=[0.8, 0.05, 0.03, 0.06, 0.06])])
-        if len(layout.sites) >= 2:
-            try:
-                served += bool(routed(random_products(rng, len(layout.sites), 5), layout=layout))
-            except JaxrouteError as error:
-                assert type(error) is JaxrouteError and "instruction" in str(error)
-    assert served > 70
+def can_be_joined(layout, instruction):
+    """Whether one region of free cells touches every boundary that the instruction needs, by a flood fill."""
+    cells = np.pad(np.array([list(row) for row in layout.rows]), 1, constant_values="#")
+    regions = ndimage.label(cells == ".")[0]
+
+    def beside(row, column, basis):
+        along_row = (basis == "Z") == (cells[row, column] != "V")
+        sides = regions[row, [column - 1, column + 1]] if along_row else regions[[row - 1, row + 1], column]
+        return set(sides.tolist()) - {0}
+
+    op, *operands = instruction
+    needs = [
+        beside(*layout.sites[int(operand[1:])] + 1, basis)
+        for operand in operands
+        for basis in operand[0].replace("Y", "XZ")
+    ]
+    if op == "ROTATE_T":
+        needs.append(set().union(*(beside(*factory + 1, "Z") for factory in layout.factories)))
+    return bool(set.intersection(*needs))
+
+
+def test_on_random_layouts_every_product_that_can_be_joined_is_routed_and_every_other_tree_refused():
+    rng = np.random.default_rng(0)
+    served = refused = 0
+    for _ in range(100):
+        layout = Layout(["".join(row) for row in rng.choice([*".QVF#"], (7, 7), p=[0.74, 0.06, 0.04, 0.06, 0.1])])
+        qubits = len(layout.sites)
+        if qubits < 2:
+            continue
+        products = [one for one in random_products(rng, qubits, 8) if len(one) > 2 or one[0] == "ROTATE_T"]
+        possible = [one for one in products if can_be_joined(layout, one)]
+        routed(Program.from_instructions(possible, num_qubits=qubits), layout=layout)
+        served += len(possible)
+        for one in products:
+            if one not in possible and len(one) > 3:  # two patches that touch may need no free cell
+                with pytest.raises(JaxrouteError, match=r"can be reached|nothing joins|no factory"):
+                    routed(Program.from_instructions([one], num_qubits=qubits), layout=layout)
+                refused += 1
+    assert served > 300 and refused > 20
 
 
 def test_a_basis_that_the_layout_cannot_serve_is_named():
@@ -121,3 +153,14 @@ def test_readouts_stay_valid_when_old_corrections_are_no_longer_told_apart(monke
     monkeypatch.setattr(frame, "FOLLOWED_READOUTS", 4)
     monkeypatch.setattr(frame, "MOST_READOUT_WAITS", 1)
     assert routed(program, reaction=5).beats > exact.beats
+
+
+def test_an_assumption_makes_its_qubits_wait_for_its_outcome_and_not_for_each_other():
+    program = Program.from_instructions(
+        [("MEAS_ZZ", 0, 1), ("UNIT_H", 2), ("MEAS_ZZ", 2, 3), ("UNIT_H", 2), ("UNIT_H", 3), ("UNIT_H", 4)]
+    )
+    ops = np.where(np.arange(6) == 2, Op.ASSUME, program.ops).astype(program.ops.dtype)
+    program = Program.from_arrays(ops, program.operands, conditions=Ragged.from_rows([[], [], [0], [], [], []]))
+    schedule = routed(program, layout=Layout.grid(9), reaction=7, h_beats=20)
+    starts = schedule.holds[3:, 2].tolist()
+    assert starts[0] >= 20 and starts[1:] == [1 + 7, 0]

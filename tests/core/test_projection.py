@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import jaxroute
 from jaxroute import ExponentialWeights, JaxrouteError, Layout, Program, VerificationError, random_program
 from jaxroute._model.limits import MAX_DURATION
-from jaxroute._routing import devices
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*factories cannot be reached")
 
@@ -80,14 +79,6 @@ def test_on_any_layout_both_loops_give_one_valid_schedule_or_a_true_refusal(shap
 def test_the_loops_agree_on_generated_layouts(qubits, wave, repair):
     program = with_conditions(random_program(qubits, 1200, ops=MIXED), np.random.default_rng(0))
     routed(program, magic_period=2, wave=wave, repair=repair, critical_path=0.25)
-
-
-@pytest.mark.parametrize("wave", [1, 8])
-def test_the_forms_for_an_accelerator_give_the_same_schedule(monkeypatch, wave):
-    program = with_conditions(random_program(30, 150, ops=MIXED), np.random.default_rng(0))
-    expected = routed(program, wave=wave)
-    monkeypatch.setattr(devices, "on_accelerator", lambda: True)
-    assert jaxroute.route(program, preset="paper", wave=wave) == expected
 
 
 def test_waves_cost_few_beats():

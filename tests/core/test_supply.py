@@ -4,6 +4,7 @@ from itertools import count
 
 import numpy as np
 import pytest
+from compiling import compilations
 from drawn import parsed, with_conditions
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -79,3 +80,55 @@ def test_both_loops_agree_and_a_seed_changes_the_luck():
     options = {"layout": "cultivation", "magic_success": 0.1}
     schedule = routed(program, **options)
     assert schedule == routed(program, engine="host", **options) != routed(program, seed=1, **options)
+
+
+def state_alive(seed, cell, success, period, lifetime, beat):
+    """The beat for which the first state is grown that has not been dropped before `beat`, attempt by attempt."""
+    idle_from = 0
+    grown = -1
+    while True:
+        grown += period
+        if grown - period + 1 >= idle_from and draw(seed, *cell, grown) < success * 2**32:
+            if beat <= grown + lifetime:
+                return grown
+            idle_from = grown + lifetime + 1
+
+
+@pytest.mark.parametrize("kind", "FM")
+@pytest.mark.parametrize(("period", "lifetime"), [(1, 1), (1, 6), (3, 4)])
+def test_a_state_that_has_waited_its_lifetime_is_dropped_and_grown_anew(kind, period, lifetime):
+    for seed in range(10):
+        options = {"magic_success": 0.2, "magic_period": period, "magic_lifetime": lifetime, "seed": seed}
+        schedule = routed(parsed("UNIT_H 0 / MAGIC_MZZ 0"), layout=[f"{kind}..Q", "###."], h_beats=60, **options)
+        grown = state_alive(seed, (0, 0), 0.2, period, lifetime, 60)
+        assert schedule.grown[1] == grown
+        assert schedule.beats == max(60, grown + 1) + 1
+
+
+def waits(schedule):
+    """For each random state, the beats from the one that it is grown for until it is met."""
+    for index in np.flatnonzero(schedule.grown >= 0).tolist():
+        ends = [point for path in schedule.paths(index) for point in path[[0, -1]].tolist()]
+        on_supply = [beat for row, column, beat in ends if schedule.layout.rows[row][column] in "FM"]
+        yield min(on_supply) - schedule.grown[index]
+
+
+@pytest.mark.parametrize("layout", ["cultivation", "rim"])
+def test_no_state_is_met_after_its_lifetime_and_a_new_one_compiles_nothing(layout):
+    rng = np.random.default_rng(0)
+    program = with_conditions(random_products(rng, 16, 200, mixed=True), rng)
+    options = {"layout": layout, "magic_success": 0.15, "magic_period": 2, "reaction": 5}
+    unlimited = routed(program, **options)
+    assert max(waits(unlimited)) > 20
+    with compilations() as compiled:
+        for lifetime in (1, 3, 20):
+            assert max(waits(routed(program, magic_lifetime=lifetime, **options))) == lifetime
+        assert routed(program, magic_lifetime=100_000, **options) == unlimited
+    assert not compiled
+    settled = routed(program, magic_lifetime=3, settle=True, **options)
+    assert max(waits(settled)) <= 3
+
+
+def test_a_lifetime_leaves_states_that_never_fail_alone():
+    program = random_products(np.random.default_rng(0), 9, 60)
+    assert routed(program, layout="cultivation", magic_lifetime=1) == routed(program, layout="cultivation")
