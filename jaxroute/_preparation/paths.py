@@ -17,7 +17,7 @@ SPARE = 2  # room for so many times the rows that are expected
 UNTOUCHED = 1 << 26  # rows that may be reserved on a mere guess; they cost nothing until they are written
 
 
-class Path(NamedTuple):
+class StackedPath(NamedTuple):
     """A hold is the path from a qubit to the cell that it holds, which may be its own, in the first beat."""
 
     cells: np.ndarray  # (length,) as row * columns + column
@@ -42,7 +42,7 @@ class Paths(NamedTuple):
         return drain.paths()
 
     @classmethod
-    def from_paths(cls, paths: Sequence[tuple[int, Path]]) -> "Paths":
+    def from_paths(cls, paths: Sequence[tuple[int, StackedPath]]) -> "Paths":
         """From (task, path) pairs."""
         offsets = offsets_of(np.array([len(path.cells) for _, path in paths], np.int64))
         cells, beats = np.zeros((2, offsets[-1]), np.int32)

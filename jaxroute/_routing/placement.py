@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from jaxroute._core.plane import NO_CELL
 from jaxroute._model.bound import reachable
 from jaxroute._model.instructions import MAGIC, Basis
 from jaxroute._model.layout import ANCILLA, CULTIVATOR, DEAD
@@ -235,9 +234,7 @@ def _regions(placed: PlacedProgram) -> np.ndarray:
 def _facing(placed: PlacedProgram, patches: np.ndarray | None = None) -> np.ndarray:
     """(patches, 2, 2): the regions on the two Z sides and on the two X sides of each; by default, of each site."""
     patches = _numbers(placed, placed.layout.sites) if patches is None else patches
-    neighbours, sides = placed.neighbours(patches), placed.boundaries(patches)
-    beside = np.where(neighbours == NO_CELL, NO_REGION, _regions(placed)[neighbours])
-    return np.stack([beside[sides == basis].reshape(-1, 2) for basis in (Basis.Z, Basis.X)], axis=1)
+    return placed.facing(_regions(placed), patches)
 
 
 def _supplied_regions(placed: PlacedProgram) -> list[int]:

@@ -9,7 +9,7 @@ from jaxroute import Layout, Program
 from jaxroute._model.options import Options
 from jaxroute._preparation import results
 from jaxroute._preparation.layered_tree import layered_tree
-from jaxroute._preparation.paths import Path, Paths, to_schedule
+from jaxroute._preparation.paths import Paths, StackedPath, to_schedule
 from jaxroute._routing.inputs import place_program
 
 BLOCKS = Layout([".......", ".QQ.QQ.", ".QQ.QQ.", "......."])
@@ -31,7 +31,7 @@ def schedule_of(instruction, layout):
     paths = []
     for start, stop in zip(starts, [*starts[1:], len(tree.cells)], strict=True):
         nodes = [*range(stop - 1, start - 1, -1), tree.parents[start]]
-        paths.append((0, Path(tree.cells[nodes], tree.beats[nodes[:-1]])))
+        paths.append((0, StackedPath(tree.cells[nodes], tree.beats[nodes[:-1]])))
     return to_schedule(placed, Paths.from_paths(paths))
 
 

@@ -1,9 +1,12 @@
-"""The manual's table of instructions follows from the code's."""
+"""The table of instructions: the manual follows from it, and nothing guesses what a row leaves unsaid."""
 
 from pathlib import Path
 
+import pytest
+
+import jaxroute
 from jaxroute import Timing
-from jaxroute._model.instructions import MANY, MEANINGS, Op
+from jaxroute._model.instructions import MANY, MEANINGS, Meaning, Op
 
 MANUAL = Path(__file__).parents[2] / "docs" / "model.md"
 
@@ -32,3 +35,27 @@ def row(op):
 def test_the_manual_has_the_table_of_the_code():
     table = "\n".join(map(row, Op))
     assert f" --- |\n{table}\n\n" in MANUAL.read_text(encoding="utf-8"), f"docs/model.md should have:\n{table}"
+
+
+def test_a_row_must_say_what_it_does():
+    with pytest.raises(TypeError, match="effect"):
+        Meaning(fewest=3, most=3, joins=True, magic=True, reads_out=True)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        jaxroute.verify,
+        lambda schedule: jaxroute.verify(schedule, simulate=True),
+        jaxroute.estimate,
+        jaxroute.estimate_resources,
+        lambda schedule: jaxroute.estimate(schedule.program),
+        lambda schedule: jaxroute.export(schedule, "never.txt", to="machine"),
+    ],
+)
+def test_a_row_without_an_effect_is_routed_and_then_refused(use, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(MEANINGS, Op.ROTATE_T, MEANINGS[Op.ROTATE_T]._replace(effect=None))
+    schedule = jaxroute.route(jaxroute.Program.from_instructions([("ROTATE_T", "Z0", "Z1", "X2")]), preset="paper")
+    with pytest.raises(jaxroute.JaxrouteError, match="ROTATE_T"):
+        use(schedule)

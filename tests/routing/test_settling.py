@@ -11,7 +11,7 @@ import jaxroute
 from jaxroute import Program, random_program
 from jaxroute._core.xla import SMALLEST_BUCKET
 from jaxroute._model.options import resolve_options
-from jaxroute._preparation.paths import Path, Paths, to_schedule
+from jaxroute._preparation.paths import Paths, StackedPath, to_schedule
 from jaxroute._routing import annealing, settling
 from jaxroute._routing.inputs import place_program
 from jaxroute._routing.settling import settle
@@ -55,7 +55,7 @@ def settled_beats(program, drawing, paths, tasks=None, readouts=None, **options)
     program = parsed(program) if isinstance(program, str) else Program.from_instructions(program)
     problem = place_program(program, resolve_options({"layout": drawing.split(), **options}))
     pairs = zip(tasks or range(len(paths)), paths, strict=True)
-    steps = Paths.from_paths([(task, Path(*map(np.array, path))) for task, path in pairs])
+    steps = Paths.from_paths([(task, StackedPath(*map(np.array, path))) for task, path in pairs])
     steps = steps._replace(readouts=readouts and np.array(readouts))
     jaxroute.verify(to_schedule(problem, steps))
     settle(Routing(problem, steps), lambda done, total: None)

@@ -18,7 +18,7 @@ from jaxroute._core.xla import compiled, fused, read, write
 from jaxroute._model.instructions import Kinks
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
-from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.paths import Paths, StackedPath
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.plane import TWIST_BEATS, Ends, PaddedPlane, cell_kinds, make_ends
 from jaxroute._routing.baselines.timing import Clock, corners, in_one_phase, later
@@ -99,7 +99,7 @@ class BeatRouter:
             raise self._ends.no_path(failed[0])
         return int(changes[changes > beat].min())
 
-    def _timed(self, task: int, cells: np.ndarray, beat: int) -> Path:
+    def _timed(self, task: int, cells: np.ndarray, beat: int) -> StackedPath:
         if task in self._ends.twists and not corners(cells).any():
             return later(self._ends.twists[task][0], beat)
         return in_one_phase(cells, self._ends.kinks[task], beat)

@@ -15,7 +15,7 @@ from jaxroute._core.supply import rest
 from jaxroute._model.instructions import Basis, Kinks, Op
 from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
-from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.paths import Paths, StackedPath
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.bfs import BeatRouter, WavefrontPlane
 from jaxroute._routing.baselines.plane import Ends, cell_kinds, make_ends
@@ -167,7 +167,7 @@ class FactoryNetwork:
         return without_loops(np.array(cells))
 
 
-def in_phases(routes: Routes, kinks: np.ndarray) -> dict[int, Path]:
+def in_phases(routes: Routes, kinks: np.ndarray) -> dict[int, StackedPath]:
     """Time the routes from beat 0. A phase lasts two beats if any route needs a kink, and otherwise one.
 
     Where two routes share a cell, each has it for one phase, and a route changes phase on cells of its own.
@@ -186,7 +186,7 @@ def in_phases(routes: Routes, kinks: np.ndarray) -> dict[int, Path]:
             idle[list(crossings[task])] = phase_of_beat == np.array([*crossings[task].values()])[:, None]
             beats = cheapest_beats(cells, np.ones(2 * phase_beats), idle, kinks[task])
             if beats is not None:
-                paths[task] = Path(cells, beats)
+                paths[task] = StackedPath(cells, beats)
     first = next(iter(routes))
     return paths or {first: in_one_phase(routes[first], kinks[first], 0)}
 

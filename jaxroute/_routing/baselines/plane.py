@@ -7,7 +7,7 @@ import numpy as np
 from jaxroute._core.plane import ANY_FACTORY, FACTORY, FREE, NO_CELL, SIDES, WALL
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import FACTORY_BASIS, FIRST_BASIS, KINKS, MAGIC, REST_BASIS, Basis, Kinks
-from jaxroute._preparation.paths import Path
+from jaxroute._preparation.paths import StackedPath
 from jaxroute._preparation.placed import PlacedProgram
 
 ANY_FREE_CELL = -3  # a target, as is ANY_FACTORY
@@ -58,7 +58,7 @@ class Ends:
     magic: np.ndarray  # (tasks,) bool
     holds: np.ndarray  # (tasks,) bool
     kinks: np.ndarray  # (tasks,) the parity to be met; ANY throughout without kink repair
-    twists: dict[int, list[Path]]  # for each CX that may find a straight path, its twisted forms, from beat 0
+    twists: dict[int, list[StackedPath]]  # for each CX that may find a straight path, its twisted forms, from beat 0
 
     def requests(self, inward: np.ndarray) -> np.ndarray:
         """(tasks, 4) int32, for a kernel: the qubit, its sides as bits, the target, and its sides as bits."""
@@ -66,11 +66,13 @@ class Ends:
         bits = 1 << np.arange(len(SIDES))
         return np.stack([inward[self.qubits], self.sides @ bits, targets, self.target_sides @ bits], 1).astype(np.int32)
 
-    def holds_of(self, task: int) -> list[Path]:
+    def holds_of(self, task: int) -> list[StackedPath]:
         """The ways to serve a hold, in beat 0."""
         qubit = self.qubits[task : task + 1]
         cells = self.placed.neighbours(qubit)[0][self.sides[task]]
-        return [Path(np.append(qubit, cell), np.zeros(1, np.int32)) for cell in cells if _is_free(self.placed, cell)]
+        return [
+            StackedPath(np.append(qubit, cell), np.zeros(1, np.int32)) for cell in cells if _is_free(self.placed, cell)
+        ]
 
     def no_path(self, task: int) -> JaxrouteError:
         return JaxrouteError(
@@ -108,7 +110,7 @@ def _prepare_twists(ends: Ends) -> None:
     columns = placed.layout.shape[1]
     offsets = np.column_stack(np.divmod(ends.targets, columns)) - np.column_stack(np.divmod(ends.qubits, columns))
     facing = (np.sign(offsets)[:, None] == SIDES).all(axis=2) & ends.sides & ends.target_sides
-    known: dict[tuple[int, int], list[Path] | None] = {}
+    known: dict[tuple[int, int], list[StackedPath] | None] = {}
     for task, side in np.argwhere(facing & (ends.kinks == Kinks.ODD)[:, None]).tolist():
         pair = int(ends.qubits[task]), int(ends.targets[task])
         if pair not in known:
@@ -122,7 +124,7 @@ def _prepare_twists(ends: Ends) -> None:
             ends.sides[task, side] = False
 
 
-def _twists(placed: PlacedProgram, line: np.ndarray, side: int) -> list[Path] | None:
+def _twists(placed: PlacedProgram, line: np.ndarray, side: int) -> list[StackedPath] | None:
     """The ways to give a straight line one kink, or None if the line is blocked anyway.
 
     The path climbs a beat, steps aside into a spur (the kink), climbs again, steps back and goes on.
@@ -131,7 +133,7 @@ def _twists(placed: PlacedProgram, line: np.ndarray, side: int) -> list[Path] | 
         return None
     beside = placed.neighbours(line[1:-1])[:, SIDES @ SIDES[side] == 0]
     return [
-        Path(
+        StackedPath(
             np.concatenate([line[: index + 2], [beside[index, hand]], line[index + 1 :]]),
             np.repeat(np.arange(TWIST_BEATS), [index + 1, 1, len(line) - index - 1]),
         )

@@ -21,7 +21,7 @@ from jaxroute._model.options import Options
 from jaxroute._model.progress import Progress
 from jaxroute._model.weights import Weights
 from jaxroute._preparation.costs import weight_table
-from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.paths import Paths, StackedPath
 from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.baselines.plane import Ends, PaddedPlane, cell_kinds, make_ends
 from jaxroute._routing.baselines.timing import Clock, cheapest_beats, corners, count_kinks, later, without_loops
@@ -57,7 +57,7 @@ def _route(placed: PlacedProgram, options: Options, progress: Progress, costs: V
     router = VoxelRouter(ends, options.weights, costs)
     for task in range(len(placed.tasks)):
         if ends.holds[task]:
-            path: Path | None = router.lowest(task, ends.holds_of(task), clock.start(task))
+            path: StackedPath | None = router.lowest(task, ends.holds_of(task), clock.start(task))
         else:
             path = router.in_lowest_window(task, max(clock.start(task) - BELOW, clock.earliest(task)))
         if path is None:
@@ -83,7 +83,7 @@ class VoxelRouter:
         self._requests = ends.requests(self._plane.inward)
         self.occupancy = Occupancy(ends.placed.first_heights.copy())
 
-    def in_lowest_window(self, task: int, base: int) -> Path | None:
+    def in_lowest_window(self, task: int, base: int) -> StackedPath | None:
         """If the window at `base` is walled in, bisect between it and the empty one above everything."""
         if (path := self.find(task, base)) is not None:
             return path
@@ -91,7 +91,7 @@ class VoxelRouter:
         bases = range(base + step, max(base + step, self.occupancy.top) + step, step)
         return find(bases[bisect_left(bases, True, hi=len(bases) - 1, key=lambda base: find(base) is not None)])
 
-    def find(self, task: int, base: int) -> Path | None:
+    def find(self, task: int, base: int) -> StackedPath | None:
         """A path with the task's parity of kinks that starts no lower than `base`, if the window from there has one."""
         path, parity = self._search(task, base), self._ends.kinks[task]
         if path is None or parity == Kinks.ANY or count_kinks(path) % 2 == parity:
@@ -101,15 +101,15 @@ class VoxelRouter:
             return self.lowest(task, self._ends.twists[task], base)
         idle = self.occupancy.seen_from(base, cells)[:, None] >> np.arange(WINDOW, dtype=np.uint64) & 1 == 0
         levels = cheapest_beats(cells, self._weights, idle, parity)
-        return None if levels is None else Path(cells, base + levels)
+        return None if levels is None else StackedPath(cells, base + levels)
 
-    def lowest(self, task: int, shapes: list[Path], base: int) -> Path:
+    def lowest(self, task: int, shapes: list[StackedPath], base: int) -> StackedPath:
         """Of some fixed shapes from beat 0, the one that fits lowest, raised to `base` or more."""
         duration = self._ends.placed.tasks.durations[task]
         lifts = [self.occupancy.least_lift(Stretches.of_path(shape, duration), base) for shape in shapes]
         return later(shapes[int(np.argmin(lifts))], min(lifts))
 
-    def take(self, task: int, path: Path) -> None:
+    def take(self, task: int, path: StackedPath) -> None:
         ends = self._ends
         stretches = Stretches.of_path(path, ends.placed.tasks.durations[task])
         self.occupancy.take(stretches)
@@ -118,14 +118,14 @@ class VoxelRouter:
             resting = rest(ends.magic[task], ends.placed.timing.magic_period)
             self.occupancy.close(stretches.cells[-1], int(stretches.first[-1] + 1 + resting))
 
-    def _search(self, task: int, base: int) -> Path | None:
+    def _search(self, task: int, base: int) -> StackedPath | None:
         taken = self._plane.pad(self.occupancy.seen_from(base) & (1 << WINDOW) - 1)
         found = np.asarray(cheapest_path(taken, *self._constants, self._requests[task]))
         if not found[0]:
             return None
         levels, cells = np.divmod(found[1 : 1 + found[0]], len(taken))
         entered = np.flatnonzero(cells[1:] != cells[:-1]) + 1
-        return Path(self._plane.outward[np.append(cells[0], cells[entered])], base + levels[entered])
+        return StackedPath(self._plane.outward[np.append(cells[0], cells[entered])], base + levels[entered])
 
 
 class Stretches(NamedTuple):
@@ -136,7 +136,7 @@ class Stretches(NamedTuple):
     stop: np.ndarray
 
     @classmethod
-    def of_path(cls, path: Path, duration: int = 1) -> "Stretches":
+    def of_path(cls, path: StackedPath, duration: int = 1) -> "Stretches":
         entered, left = np.concatenate([path.beats[:1], path.beats]), np.concatenate([path.beats, path.beats[-1:]])
         return cls(path.cells, np.minimum(entered, left), np.maximum(entered, left) + duration)
 

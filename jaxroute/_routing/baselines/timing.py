@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxroute._model.instructions import Kinks
 from jaxroute._model.progress import Progress
-from jaxroute._preparation.paths import Path, Paths
+from jaxroute._preparation.paths import Paths, StackedPath
 from jaxroute._preparation.placed import PlacedProgram
 
 
@@ -23,7 +23,7 @@ class Clock:
         self._free_from = [0] * len(placed.placement)
         self.in_degrees = tasks.in_degrees.tolist()
         self.end = 0  # the last beat that is used, plus one
-        self.paths: list[tuple[int, Path]] = []
+        self.paths: list[tuple[int, StackedPath]] = []
 
     def first_tasks(self) -> list[int]:
         """Before anything is routed: the tasks that wait for no other."""
@@ -40,7 +40,7 @@ class Clock:
         """The first beat in which a task's condition allows it and all its qubits are free."""
         return max(self.earliest(task), *[self._free_from[qubit] for qubit in self.qubits(task)])
 
-    def finish(self, task: int, path: Path) -> list[int]:
+    def finish(self, task: int, path: StackedPath) -> list[int]:
         """Record a task's path, which runs from its first operand. Returns the tasks that no longer wait."""
         self.paths.append((task, path))
         beats, duration = path.beats.tolist(), self._durations[task]
@@ -63,8 +63,8 @@ class Clock:
         return Paths.from_paths(self.paths)
 
 
-def later(path: Path, beats: int) -> Path:
-    return Path(path.cells, np.add(path.beats, beats))
+def later(path: StackedPath, beats: int) -> StackedPath:
+    return StackedPath(path.cells, np.add(path.beats, beats))
 
 
 def corners(cells: np.ndarray) -> np.ndarray:
@@ -73,16 +73,16 @@ def corners(cells: np.ndarray) -> np.ndarray:
     return strides[1:] != strides[:-1]
 
 
-def count_kinks(path: Path) -> int:
+def count_kinks(path: StackedPath) -> int:
     return int(np.count_nonzero(corners(path.cells) & (path.beats[1:] != path.beats[:-1])))
 
 
-def in_one_phase(cells: np.ndarray, parity: int, beat: int) -> Path:
+def in_one_phase(cells: np.ndarray, parity: int, beat: int) -> StackedPath:
     """A flat path or, for an odd parity, one that moves to the next beat at its first corner, which is its kink."""
     beats = np.full(len(cells) - 1, beat, np.int32)
     if parity == Kinks.ODD:
         beats[corners(cells).argmax() + 1 :] += 1
-    return Path(cells, beats)
+    return StackedPath(cells, beats)
 
 
 def without_loops(cells: np.ndarray) -> np.ndarray:
