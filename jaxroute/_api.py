@@ -131,16 +131,13 @@ def route_lowered(
 ) -> "Schedule | StagedSchedule | Metrics":
     """The best routing of the `candidate_programs`, in the stages that the options ask for."""
     from jaxroute._routing.lowerings import route_best
-    from jaxroute._routing.router import measure_program
-    from jaxroute._stages.route import route_flat, stage_count
+    from jaxroute._stages.route import measure_flat, route_flat
 
     if len(programs) > 1:
         if options.stages in (1, "auto"):  # the choice routes the winner whole anyway
             return route_best(programs, options, progress)
         programs = [route_best(programs, replace(options, effort=0.0, settle=False), silent).program]
-    if not wants_paths and stage_count(programs[0], options) == 1:
-        return measure_program(programs[0], options, progress)
-    return route_flat(programs[0], options, progress, executor)
+    return (route_flat if wants_paths else measure_flat)(programs[0], options, progress, executor)
 
 
 @public

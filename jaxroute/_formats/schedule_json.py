@@ -178,7 +178,7 @@ def _body(members: dict[str, Any], placement: np.ndarray, name: str) -> Body:
             "take no voxel. They are kept as XOR and not interpreted.",
             stacklevel=5,
         )
-    return instructions.body(placement)  # type: ignore[no-any-return]
+    return instructions.body(placement)
 
 
 def parse_placement(cells: Any, name: str) -> np.ndarray:

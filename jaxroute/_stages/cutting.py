@@ -4,9 +4,10 @@ A cut in written order would keep apart instructions that can run side by side. 
 start on an empty plane, those on either side of a cut follow one another anyway.
 """
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from jaxroute._model.joining import excerpt, join_schedules, synthesis_record
 from jaxroute._model.layout import Layout
 from jaxroute._model.limits import MAX_BEATS
 from jaxroute._model.program import Program
-from jaxroute._model.ragged import Ragged
+from jaxroute._model.ragged import Ragged, offsets_of
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.timing import Timing
 
@@ -24,7 +25,6 @@ SEAMS_IN_A_STAGE = 100  # a stage should last as long as this many seams
 RAGGED_BEATS = 10  # that are lost because a stage neither starts nor ends on all cells at once
 
 _BLOCK_INSTRUCTIONS = 1 << 14
-_IN_ORDER = -1  # in the place of a basis: the operand may not change places with its neighbours
 
 
 def seam_cost(program: Program, timing: Timing) -> float:
@@ -46,7 +46,7 @@ def least_beats(program: Program, layout: Layout, timing: Timing) -> float:
 def cut_by_depth(program: Program, count: int, timing: Timing, commute: bool) -> list[np.ndarray]:
     """The instructions of each of at most `count` stages, which have equally many that take voxels."""
     count = min(count, int(np.count_nonzero(program.takes_voxels)))
-    factory_readings = np.flatnonzero((program.ops == Op.MEAS_X) & (program.operands.lengths == 0))
+    factory_readings = _factory_readings(program)  # each must stay in the stage that took its state
     if count < 2 or program.conditions.lengths[factory_readings].any():
         return [np.arange(len(program))]
     by_depth = np.argsort(earliest_starts(program, timing, commute), kind="stable")
@@ -58,6 +58,11 @@ def cut_by_depth(program: Program, count: int, timing: Timing, commute: bool) ->
     return [by_stage[start:stop] for start, stop in pairwise(np.searchsorted(stage_of[by_stage], range(count + 1)))]
 
 
+def _factory_readings(program: Program) -> np.ndarray:
+    """The instructions that measure a magic state that an earlier one has used."""
+    return np.flatnonzero((program.ops == Op.MEAS_X) & (program.operands.lengths == 0))
+
+
 def _last_magic(program: Program) -> np.ndarray:
     """(instructions,): the instruction whose magic state a `MEAS_X` without a qubit would measure."""
     leaves_state = MAGIC[program.ops] & ~READS_OUT[program.ops]
@@ -65,57 +70,68 @@ def _last_magic(program: Program) -> np.ndarray:
 
 
 def earliest_starts(program: Program, timing: Timing, commute: bool) -> np.ndarray:
-    """(instructions,): when each could start if nothing were in its way. None starts before one that it must follow."""
-    starts: list[int] = []
-    turn_start = [0] * program.num_qubits  # of the operands that may meet a qubit in any order
-    turn_basis = [_IN_ORDER] * program.num_qubits
-    turn_end = [0] * program.num_qubits
-    last_magic = 0
-    for op, duration, qubits, bases, outcomes in _rows(program, timing, commute):
-        start = last_magic if op == Op.MEAS_X and not qubits else 0
-        for outcome in outcomes:
-            start = max(start, starts[outcome] + timing.reaction)
-        for qubit, basis in zip(qubits, bases, strict=True):
-            if basis == _IN_ORDER or basis != turn_basis[qubit]:
-                turn_start[qubit] = turn_end[qubit]
-                turn_basis[qubit] = basis
-            if turn_start[qubit] > start:
-                start = turn_start[qubit]
-        for qubit in qubits:
-            turn_start[qubit] += duration  # the operands of one turn still take a beat each
-            if start + duration > turn_end[qubit]:
-                turn_end[qubit] = start + duration
-        if op in _LEAVE_STATES:
-            last_magic = start
-        starts.append(start)
-    return np.array(starts, np.int64)
+    """(instructions,): when each could start if nothing were in its way. None starts before one that it must follow.
 
-
-_LEAVE_STATES = frozenset(np.flatnonzero(MAGIC & ~READS_OUT).tolist())
-
-
-def _rows(
-    program: Program, timing: Timing, commute: bool
-) -> Iterator[tuple[int, int, list[int], list[int], list[int]]]:
-    """Each instruction as Python objects: its op, duration, qubits, their bases and the outcomes that it waits for."""
-    lengths = program.operands.lengths
-    is_free = np.repeat(program.joins & (program.conditions.lengths == 0) & commute, lengths)
-    is_free &= (program.bases == Basis.X) | (program.bases == Basis.Z)
-    bases = np.where(is_free, program.bases, _IN_ORDER)
-    is_uninterpreted = (program.ops == Op.XOR) & (program.paulis == 0)  # its operands are no qubits
-    is_qubit = np.repeat(~is_uninterpreted, lengths)
-    offsets = np.concatenate([[0], np.cumsum(lengths * ~is_uninterpreted)])
-    columns = (
-        Ragged(program.operands.values[is_qubit], offsets),
-        Ragged(bases[is_qubit], offsets),
-        Ragged(program.conditions.values >> 1, program.conditions.offsets),
-    )
+    A turn is a series of operands that may meet their qubit in any order. They still take a beat each.
+    """
+    qubits, opens_turn = _operands(program, commute)
+    follows = _classical_predecessors(program)
     durations = program.durations(timing)
-    for start in range(0, len(program), _BLOCK_INSTRUCTIONS):
-        stop = start + _BLOCK_INSTRUCTIONS
-        qubits, letters, outcomes = (column.rows(start, stop).tolist() for column in columns)
-        ops = program.ops[start:stop].tolist()
-        yield from zip(ops, durations[start:stop].tolist(), qubits, letters, outcomes, strict=True)
+    starts = array("q")
+    turn_start = [0] * program.num_qubits
+    turn_end = [0] * program.num_qubits
+    for first in range(0, len(program), _BLOCK_INSTRUCTIONS):
+        stop = first + _BLOCK_INSTRUCTIONS
+        operands = qubits.rows(first, stop)
+        flat = operands.values.tolist()
+        opens = iter(opens_turn.rows(first, stop).values.tolist())
+        earlier = follows.rows(first, stop)
+        predecessors = iter(earlier.values.tolist())
+        columns = pairwise(operands.offsets.tolist()), durations[first:stop].tolist(), earlier.lengths.tolist()
+        for (begin, end), duration, waits in zip(*columns, strict=True):
+            start = max(starts[index] for index in islice(predecessors, waits)) + timing.reaction if waits else 0
+            own = flat[begin:end]
+            for qubit in own:
+                if next(opens):
+                    turn_start[qubit] = turn_end[qubit]
+                if turn_start[qubit] > start:
+                    start = turn_start[qubit]
+            finish = start + duration
+            for qubit in own:
+                turn_start[qubit] += duration
+                if finish > turn_end[qubit]:
+                    turn_end[qubit] = finish
+            starts.append(start)
+    return np.asarray(starts)
+
+
+def _operands(program: Program, commute: bool) -> tuple[Ragged, Ragged]:
+    """The qubits of each instruction, and whether each opens a turn. Unlike in the rules, an XOR ends a turn too."""
+    lengths = program.operands.lengths
+    names_qubits = (program.ops != Op.XOR) | (program.paulis != 0)
+    is_qubit = np.repeat(names_qubits, lengths)
+    qubits = program.operands.values[is_qubit]
+    opens = np.ones(len(qubits), bool)
+    if commute:
+        bases = program.bases[is_qubit]
+        is_free = np.repeat(program.joins & (program.conditions.lengths == 0), lengths)[is_qubit]
+        is_free &= (bases == Basis.X) | (bases == Basis.Z)
+        by_qubit = np.argsort(qubits, kind="stable")
+        before, after = by_qubit[:-1], by_qubit[1:]
+        is_alike = (qubits[before] == qubits[after]) & (bases[before] == bases[after])
+        opens[after] = ~(is_alike & is_free[before] & is_free[after])
+    offsets = offsets_of(lengths * names_qubits)
+    return Ragged(qubits, offsets), Ragged(opens, offsets)
+
+
+def _classical_predecessors(program: Program) -> Ragged:
+    """Of each instruction, those whose outcomes it waits for, or whose magic state it measures."""
+    readings = _factory_readings(program)
+    lengths = program.conditions.lengths
+    lengths[readings] += 1
+    starts = program.conditions.offsets[readings]
+    values = np.insert(program.conditions.values >> 1, starts, _last_magic(program)[readings])
+    return Ragged(values, offsets_of(lengths))
 
 
 def cut_programs(program: Program, members: Sequence[np.ndarray], first_bit: int = 0) -> Iterator[Program]:
@@ -146,26 +162,28 @@ def cut_programs(program: Program, members: Sequence[np.ndarray], first_bit: int
 def join_cut(program: Program, members: Sequence[np.ndarray], schedules: Sequence[Schedule]) -> Schedule:
     """The schedule of `program`, in its own order, from those of its stages."""
     rows = np.empty(len(program), np.int64)
-    starts = []
-    beat = done = 0
+    done = 0
     for own, schedule in zip(members, schedules, strict=True):
         done += len(schedule.program)
-        rows[own] = np.arange(done - len(own), done)
-        starts.append(beat)
-        beat += schedule.beats + _gap_after(schedule)
-    if beat > MAX_BEATS:
-        raise JaxrouteError(
-            f"{program.name}: it would end at beat {beat:,}, over the limit of {MAX_BEATS:,}. "
-            "Shorten the durations, or keep it in stages with --repeat 1."
-        )
-    return join_schedules(program, schedules, starts, rows)
+        rows[own] = np.arange(done - len(own), done)  # what comes before them is RECALL
+    stages = [(schedule.program, schedule.beats) for schedule in schedules]
+    return join_schedules(program, schedules, joined_starts(program.name, stages, schedules[0].timing)[:-1], rows)
 
 
-def _gap_after(schedule: Schedule) -> int:
-    """A stage's conditions and readouts wait `reaction` beats from its own start, so a gap is seldom needed.
+def joined_starts(name: str, stages: Sequence[tuple[Program, int]], timing: Timing) -> list[int]:
+    """The beat at which each stage starts, given its program and its beats, and then the beat at which the last ends.
 
+    A stage's conditions and readouts wait `reaction` beats from its own start, so most stages need no gap before them.
     Only a conditional instruction without voxels holds up its qubits past the end of its stage.
     """
-    program = schedule.program
-    holds_up = (program.conditions.lengths > 0) & ~program.takes_voxels & (program.ops != Op.XOR)
-    return schedule.timing.reaction if holds_up.any() else 0
+    starts = [0]
+    for program, beats in stages[:-1]:
+        holds_up = (program.conditions.lengths > 0) & ~program.takes_voxels & (program.ops != Op.XOR)
+        starts.append(starts[-1] + beats + timing.reaction * bool(holds_up.any()))
+    end = starts[-1] + stages[-1][1]
+    if end > MAX_BEATS:
+        raise JaxrouteError(
+            f"{name}: it would end at beat {end:,}, over the limit of {MAX_BEATS:,}. "
+            "Shorten the durations, or keep it in stages with --repeat 1."
+        )
+    return [*starts, end]

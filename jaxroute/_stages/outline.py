@@ -41,7 +41,7 @@ class Outline:
 def read_part(source: Any, options: Options) -> "Program | Circuit":
     """Anything that `route` takes, but an `Algorithm`."""
     if isinstance(source, Program) or hasattr(source, "loops"):
-        return source  # type: ignore[no-any-return]
+        return source
     if is_circuit(source):
         from jaxroute._circuits.read import circuit_of
 

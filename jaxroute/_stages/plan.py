@@ -20,7 +20,7 @@ from jaxroute._model.progress import Progress, silent
 from jaxroute._model.stages import StagedProgram, StageProgram, holds_draws
 from jaxroute._stages.cutting import SEAMS_IN_A_STAGE, seam_cost
 from jaxroute._stages.outline import Outline, Rounds, closed, too_many_runs
-from jaxroute._stages.route import SAMPLES, layout_of
+from jaxroute._stages.route import SAMPLES, commutes, layout_of
 
 if TYPE_CHECKING:
     from jaxroute._stages.pieces import Piece
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 LONGEST_STAGE = 1 << 19  # about the most instructions that are lowered at once
 SHORT_STAGE = 1 << 15  # neither joining neighbours nor unrolling goes past this many
 MOST_UNROLLED = 2048  # rounds in one stage
+LEAST_SIZE = 8  # that a part counts as, since each takes some work however short it is
 NAMES_SHOWN = 3  # of the parts that share a stage
 SAMPLES_OF_A_PIECE = 1 << 10  # the numbers that each piece has for its draws
 # The instructions of a rotation, for each bit of precision.
@@ -182,7 +183,8 @@ class _Planner:
 
     def _size(self, leaves: Leaves) -> int:
         rotation = -ROTATION_SIZES[self.options.synthesis] * math.log2(self.options.precision)
-        return sum(len(leaf) if isinstance(leaf, Program) else leaf.size(rotation) for leaf in leaves)
+        sizes = (len(leaf) if isinstance(leaf, Program) else leaf.size(rotation) for leaf in leaves)
+        return sum(max(size, LEAST_SIZE) for size in sizes)
 
     def _joined(self, items: list[Leaves | _Loop]) -> list[Leaves | _Loop]:
         """With neighbours in one stage as long as that stays short."""
@@ -193,7 +195,7 @@ class _Planner:
                 joined.append(item)
                 room = -1
             elif (size := self._size(item)) <= room:
-                joined[-1] = (*joined[-1], *item)  # type: ignore[assignment]
+                joined[-1] = (*joined[-1], *item)
                 room -= size
             else:
                 joined.append(item)
@@ -201,7 +203,7 @@ class _Planner:
         return joined
 
     def _rounds_in_a_stage(self, leaves: Leaves) -> int:
-        most = min(self._short // max(self._size(leaves), 1), MOST_UNROLLED)
+        most = min(self._short // self._size(leaves), MOST_UNROLLED)
         if most < 2:
             return 1
         key = tuple(map(id, leaves))
@@ -219,7 +221,7 @@ class _Planner:
         once = PlannedStage(_name_of(leaves), 1, pieces, False, 0, options).programs(options)[0]
         twice = join_programs([once, once], once.name)[0]
         layout = layout_of(once, options)
-        commute = once.commutes if options.commute is None else options.commute
+        commute = commutes(once, options)
         first, both = (lower_bound(program, layout, options.timing, commute).beats for program in (once, twice))
         seam = seam_cost(once, options.timing) + max(2 * first - both, 0)
         # What closes the frame is paid once in a stage, and is no measure of a round.

@@ -1,27 +1,44 @@
 """Route stages side by side, on one layout and one placement."""
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from jaxroute._model.bound import lower_bound
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.joining import join_programs
 from jaxroute._model.layout import Layout
 from jaxroute._model.options import Options, is_drawn
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, counted, part, silent
+from jaxroute._model.ragged import Ragged
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.stages import Stage, StagedProgram, StagedSchedule, StageProgram, is_random, total_beats
+from jaxroute._model.threads import usable_cores
 from jaxroute._model.timing import Timing, mix
+from jaxroute._preparation.placed import PlacedProgram
 from jaxroute._routing.inputs import place_program
-from jaxroute._routing.jobs import Job, route_all
-from jaxroute._routing.router import choose_placement, method_of, prepare, route_program
+from jaxroute._routing.jobs import Job, measure_all, route_all
+from jaxroute._routing.metrics import Metrics
+from jaxroute._routing.router import choose_placement, measure_program, method_of, prepare, route_program
 from jaxroute._routing.trials import optimizes
-from jaxroute._stages.cutting import SEAMS_IN_A_STAGE, cut_by_depth, cut_programs, join_cut, least_beats, seam_cost
+from jaxroute._stages.cutting import (
+    SEAMS_IN_A_STAGE,
+    cut_by_depth,
+    cut_programs,
+    join_cut,
+    joined_starts,
+    least_beats,
+    seam_cost,
+)
+from jaxroute._stages.memory import release_memory
 
 SAMPLES = 4  # of a stage that is repeated and holds random choices
 STAGE_INSTRUCTIONS = 1 << 15  # `auto` makes no stage with fewer that take voxels
@@ -55,7 +72,7 @@ def layout_of(program: Program, options: Options) -> Layout:
     return _fixed_plane(program.num_qubits, program.uses_magic, replace(options, placement="row-major")).layout
 
 
-def _fixed_plane(qubits: int, uses_magic: bool, options: Options) -> Any:
+def _fixed_plane(qubits: int, uses_magic: bool, options: Options) -> PlacedProgram:
     instructions = [("MAGIC_MZZ", 0)] if uses_magic else []
     return place_program(Program.from_instructions(instructions, num_qubits=qubits), options)
 
@@ -64,27 +81,91 @@ def route_flat(
     program: Program, options: Options, progress: Progress = silent, executor: Any = None
 ) -> Schedule | StagedSchedule:
     """`route_program`, in the stages that the options ask for. They are joined unless their magic states are random."""
+    return _in_stages(program, options, progress, executor, wants_paths=True)
+
+
+def measure_flat(
+    program: Program, options: Options, progress: Progress = silent, executor: Any = None
+) -> Metrics | StagedSchedule:
+    """`route_flat`, for a caller that needs no paths."""
+    return _in_stages(program, options, progress, executor, wants_paths=False)
+
+
+def _in_stages(program: Program, options: Options, progress: Progress, executor: Any, wants_paths: bool) -> Any:
     count = stage_count(program, options)
-    if count == 1:
-        return route_program(program, options, progress)
-    whole = StagedProgram.of(program.name, [StageProgram(program.name, 1, (program,))])
-    if options.magic_success < 1:
+    if count > 1 and options.magic_success < 1:
+        whole = StagedProgram.of(program.name, [StageProgram(program.name, 1, (program,))])
         return route_stages(whole, options, progress, executor)
-    commute = program.commutes if options.commute is None else options.commute
-    members = cut_by_depth(program, count, options.timing, commute)
+    release_memory(len(program))
+    members = cut_by_depth(program, count, options.timing, commutes(program, options))
     if len(members) == 1:
-        return route_program(program, options, progress)
+        return (route_program if wants_paths else measure_program)(program, options, progress)
 
     progress = counted(progress, int(np.count_nonzero(program.takes_voxels)))
-    stages = [StageProgram(program.name, 1, (stage,)) for stage in cut_programs(program, members)]
-    staged = StagedProgram.of(program.name, stages)
     try:
-        shared = shared_options(staged, _asking_for(program, options), part(progress, 0, PLACING))
-        schedules = _routed(staged, shared, part(progress, PLACING, 1), executor)
+        with nullcontext() if wants_paths else _bounding_meanwhile(program, options):
+            results = _route_cut(program, members, options, progress, executor, wants_paths)
     except JaxrouteError:
         prepare(program, options)  # if it refuses too, it names the instruction by its index in the whole program
         raise
-    return join_cut(program, members, schedules)
+    release_memory(len(program))
+    joined = join_cut(program, members, results) if wants_paths else _joined_metrics(program, results)
+    del results
+    release_memory(len(program))
+    return joined
+
+
+@contextmanager
+def _bounding_meanwhile(program: Program, options: Options) -> Iterator[None]:
+    """Work out the lower bound, which metrics are read with, while XLA compiles and routes without Python's lock.
+
+    `lower_bound` remembers its slow pass. The thread is a daemon, so that an error or Ctrl-C does not wait for it.
+    """
+    if usable_cores() == 1:
+        yield
+        return
+    arguments = program, layout_of(program, options), options.timing, commutes(program, options)
+    thread = threading.Thread(target=lower_bound, args=arguments, daemon=True)
+    thread.start()
+    yield
+    thread.join()
+
+
+def commutes(program: Program, options: Options) -> bool:
+    return program.commutes if options.commute is None else options.commute
+
+
+def _route_cut(
+    program: Program, members: list[np.ndarray], options: Options, progress: Progress, executor: Any, wants_paths: bool
+) -> list[Any]:
+    """The schedule of each stage, or its metrics."""
+    stages = [StageProgram(program.name, 1, (stage,)) for stage in cut_programs(program, members)]
+    staged = StagedProgram.of(program.name, stages)
+    shared = shared_options(staged, _asking_for(program, options), part(progress, 0, PLACING))
+    jobs = list(stage_jobs(staged, shared))
+    run = partial(route_all, keep=_with_narrow_points) if wants_paths else measure_all
+    return list(_raising(run(jobs, part(progress, PLACING, 1), executor=executor)))
+
+
+def _with_narrow_points(schedule: Schedule) -> Schedule:
+    """Points are most of a schedule. While a stage waits to be joined, half the bits usually hold them."""
+    points = schedule.points
+    if points.values.max(initial=0) > np.iinfo(np.uint16).max:
+        return schedule
+    return replace(schedule, points=Ragged(points.values.astype(np.uint16), points.offsets))
+
+
+def _joined_metrics(program: Program, stages: list[Metrics]) -> Metrics:
+    """Those of the schedule that `join_cut` would make."""
+    beats = joined_starts(program.name, [(stage.program, stage.beats) for stage in stages], stages[0].timing)[-1]
+    gaps = beats - sum(stage.beats for stage in stages)
+    return replace(
+        stages[0],
+        program=program,
+        beats=beats,
+        path_lengths=np.concatenate([stage.path_lengths for stage in stages]),
+        active_volume=sum(stage.active_volume for stage in stages) + gaps * program.num_qubits,
+    )
 
 
 def _asking_for(program: Program, options: Options) -> Options:
@@ -98,10 +179,12 @@ def route_stages(
     staged: StagedProgram, options: Options, progress: Progress = silent, executor: Any = None
 ) -> StagedSchedule:
     """Route each distinct stage once, or a few samples of it. The option `stages` may cut them further."""
+    release_memory(sum(len(stage.programs[0]) for stage in staged.stages))
     staged = _cut_further(staged, options)
     progress = counted(progress, max(sum(len(stage.programs[0]) for stage in staged.stages), 1))
     shared = shared_options(staged, options, part(progress, 0, PLACING))
-    schedules = iter(_routed(staged, shared, part(progress, PLACING, 1), executor))
+    jobs = list(stage_jobs(staged, shared))
+    schedules = iter(list(_raising(route_all(jobs, part(progress, PLACING, 1), executor=executor))))
     stages = tuple(
         Stage(stage.name, stage.count, tuple(islice(schedules, len(sampled_programs(stage, options.timing)))))
         for stage in staged.stages
@@ -118,8 +201,7 @@ def _cut_further(staged: StagedProgram, options: Options) -> StagedProgram:
     for stage in staged.stages:
         program = stage.programs[0]
         count = _stages_within(program, options) if len(stage.programs) == 1 else 1
-        commute = program.commutes if options.commute is None else options.commute
-        members = cut_by_depth(program, count, options.timing, commute)
+        members = cut_by_depth(program, count, options.timing, commutes(program, options))
         numbers.append(range(len(stages), len(stages) + len(members)))
         if len(members) == 1:
             stages.append(stage)
@@ -180,11 +262,7 @@ def stage_jobs(staged: StagedProgram, shared: Options) -> Iterator[Job]:
         yield Job(program, replace(shared, seed=seed, effort=shared.effort / len(programs)))
 
 
-def _routed(staged: StagedProgram, shared: Options, progress: Progress, executor: Any) -> list[Schedule]:
-    return list(_raising(route_all(list(stage_jobs(staged, shared)), progress, executor=executor)))
-
-
-def _raising(results: Iterable[Schedule | JaxrouteError]) -> Iterator[Schedule]:
+def _raising(results: Iterable[Any]) -> Iterator[Any]:
     for result in results:
         if isinstance(result, JaxrouteError):
             raise result

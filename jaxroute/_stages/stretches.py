@@ -183,7 +183,7 @@ def circuit_from(stretches: Sequence[Stretch], name: str, qubits: int, added: in
     for stretch in stretches:
         steps += numbering.renumbered(_moved(stretch.steps, 0, len(recalled)), clears=False)
 
-    outputs = {}
+    outputs: dict[str, int] = {}
     for bits in dict.fromkeys(stretch.bits for stretch in distinct):
         named = bits.outputs | {f"{KEPT}{bit}": bit for bit in sorted(bits.crossing)}
         outputs |= {name: numbering.numbers[bit] for name, bit in named.items() if bit in written}

@@ -84,7 +84,7 @@ def checked_flat(staged):
 
 
 @pytest.mark.parametrize("lower", ["full", "frame", "pauli", "auto"])
-@pytest.mark.parametrize("short", [1, 12, plan.SHORT_STAGE])
+@pytest.mark.parametrize("short", [1, 30, plan.SHORT_STAGE])
 def test_nested_algorithms_equal_qiskits_circuit(lower, short, monkeypatch):
     monkeypatch.setattr(plan, "SHORT_STAGE", short)
     for seed in range(2):

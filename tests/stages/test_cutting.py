@@ -9,7 +9,9 @@ from qiskit import QuantumCircuit
 
 import jaxroute
 from jaxroute import JaxrouteError, Program, StagedSchedule, Timing
-from jaxroute._api import read_options
+from jaxroute._api import figures_of, read_options
+from jaxroute._cli.summary import figures
+from jaxroute._model.progress import silent
 from jaxroute._model.threads import using_cores
 from jaxroute._stages import route
 from jaxroute._stages.cutting import cut_by_depth
@@ -59,7 +61,10 @@ def test_stages_of_a_fallback_wait_for_what_they_assume():
         circuit.h(qubit)
         circuit.cx(0, 1)
     options = {"lower": "frame", "synthesis": "fallback", "precision": 0.01, "reaction": 6}
-    jaxroute.verify(jaxroute.route(circuit, stages=1000, **options, **QUICK))
+    joined = jaxroute.route(circuit, stages=1000, **options, **QUICK)
+    jaxroute.verify(joined)
+    metrics = figures_of(circuit, progress=silent, stages=1000, **options, **QUICK)
+    assert figures(metrics) == figures(joined)
 
 
 def test_the_stages_of_an_algorithm_are_cut_too_and_keep_their_conditions():
