@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -45,13 +44,9 @@ class Bound(NamedTuple):
         return "congestion" if beats > NEAR_BOUND * self.beats else self.set_by
 
 
-# For each program that is alive, the part of its bound that no layout and no supply changes. An estimate asks for it
-# with many of those, and it takes a pass through the program in Python.
-_known: WeakKeyDictionary[Program, dict[tuple[Timing, bool], Bound]] = WeakKeyDictionary()
-
-
 def lower_bound(program: Program, layout: Layout, timing: Timing, commute: bool = False) -> Bound:
-    known = _known.setdefault(program, {})
+    # An estimate asks for many layouts and supplies, so a program remembers the slow part, which those do not change.
+    known: dict[tuple[Timing, bool], Bound] = vars(program).setdefault("_bounds", {})
     durations = replace(timing, magic_period=1, magic_success=1.0, magic_seed=0)
     if (durations, commute) not in known:
         known[durations, commute] = _bound_without_supply(program, durations, commute)
