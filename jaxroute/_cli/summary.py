@@ -116,7 +116,7 @@ def _staged_lowering(staged: StagedSchedule) -> list[str]:
             lines += describe_reuse(reused[0], reused[1], is_reused=True)
     described = [line for stage in staged.stages for line in describe_lowering(stage.schedule.program)]
     lines += dict.fromkeys(line for line in described if line.startswith("Warning"))
-    if any(record.get("lower") == "surgery" for record in records):
+    if any("surgery" in (record.get("lower"), record.get("lower_of_parts")) for record in records):
         lines.append("Surgery lowering leaves gates on one qubit out of the cost, but for T.")
     if staged.frame:
         lines.append("The last stage leaves a Clifford in the frame, to follow the program in software.")

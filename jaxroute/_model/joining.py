@@ -1,16 +1,20 @@
 """Take instructions out of a program, and put programs and schedules end to end."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import Op
 from jaxroute._model.program import Program
 from jaxroute._model.ragged import Ragged, offsets_of, ranges
 from jaxroute._model.schedule import NO_BEAT, NO_HOLD, Schedule
 from jaxroute._model.voxels import BEAT
+
+_OPTIONS_IN_A_RECORD = ("max_weight", "precision", "synthesis", "reuse_qubits", "reused")
 
 
 def synthesis_record(programs: Sequence[Program]) -> dict[str, Any]:
@@ -21,6 +25,31 @@ def synthesis_record(programs: Sequence[Program]) -> dict[str, Any]:
         "error": sum(record.get("error", 0.0) - record.get("matrix_error", 0.0) for record in records),
         "random": any(record.get("random", False) for record in records),
     }
+
+
+def joined_record(programs: Sequence[Program]) -> dict[str, Any]:
+    """The record of a program that is made of these, or that stands for the one among its cut stages.
+
+    It has their sums, and the options of the one with the most rotations. Only a full record has the key "lower".
+    """
+    records = [program.circuit for program in programs if program.circuit]
+    if not records:
+        return {}
+    try:
+        chief = max(records, key=lambda record: record.get("rotations", 0))
+        t_by_gate: Counter[str] = Counter()
+        for record in records:
+            t_by_gate.update(record.get("t_by_gate", {}))
+        return {
+            **{key: chief[key] for key in _OPTIONS_IN_A_RECORD if key in chief},
+            **synthesis_record(programs),
+            "lower_of_parts": chief.get("lower", chief.get("lower_of_parts")),
+            "synthesis_ancillas": max(record.get("synthesis_ancillas") or 0 for record in records),
+            "t_by_gate": dict(t_by_gate.most_common()),
+            "uncounted": list(dict.fromkeys(line for record in records for line in record.get("uncounted", ()))),
+        }
+    except TypeError:
+        raise JaxrouteError(f"{programs[0].name}: its circuit data is damaged. Route the circuit again.") from None
 
 
 def moved_frame(program: Program, move: Callable[[int], int]) -> str:
@@ -91,7 +120,7 @@ def join_programs(programs: Sequence[Program], name: str) -> tuple[Program, np.n
         conditions=Ragged(np.concatenate(terms).astype(np.int32), joined_offsets("conditions")),
         paulis=joined("paulis")[stay],
         name=name,
-        circuit=record if (record := synthesis_record(programs))["rotations"] else {},
+        circuit=joined_record(programs),
         bases=joined("bases"),
         signs=joined("signs")[stay],
         frame=programs[-1].frame,

@@ -334,7 +334,8 @@ class StagedSchedule:
             return schedules[0]
         program, stays = join_programs([schedule.program for schedule in schedules], self.name)
         starts = [0, *accumulate(schedule.beats + self.timing.reaction for schedule in schedules[:-1])]
-        return join_schedules(replace(program, kept={}), schedules, starts, np.flatnonzero(stays))
+        record = {**program.circuit, "error": self.error, "matrix_error": self.matrix_error} if program.circuit else {}
+        return join_schedules(replace(program, circuit=record, kept={}), schedules, starts, np.flatnonzero(stays))
 
     def _check_flattening(self) -> None:
         refusal = f"{self.name}: it cannot be written out as one schedule"

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC, READS_OUT, Basis, Op
-from jaxroute._model.joining import excerpt, join_schedules, synthesis_record
+from jaxroute._model.joining import excerpt, join_schedules, joined_record
 from jaxroute._model.layout import Layout
 from jaxroute._model.limits import MAX_BEATS
 from jaxroute._model.program import Program
@@ -154,7 +154,7 @@ def cut_programs(program: Program, members: Sequence[np.ndarray], first_bit: int
         yield replace(
             stage,
             kept=kept,
-            circuit=synthesis_record([program]) if index == 0 else {},
+            circuit=joined_record([program]) if index == 0 else {},
             frame=program.frame if index == len(members) - 1 else "",
         )
 

@@ -226,7 +226,12 @@ def shared_options(staged: StagedProgram, options: Options, progress: Progress =
     # On a drawn plane a placement may cut an operand off, so it has to be tried on every instruction.
     judged = programs if is_drawn(options.layout) and _has_walls(layout) else _starts(programs, weights)
     weighted = list(zip(programs, weights, strict=True))
-    placed = choose_placement(join_programs(judged, staged.name)[0], fixed, progress, weighted)
+    try:
+        placed = choose_placement(join_programs(judged, staged.name)[0], fixed, progress, weighted)
+    except JaxrouteError:
+        for program in programs:
+            prepare(program, fixed)  # if one is refused on its own, that message names its part
+        raise
     return replace(fixed, placement=placed.placement)
 
 

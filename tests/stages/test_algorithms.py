@@ -301,3 +301,19 @@ def test_a_repeated_circuit_reuses_its_qubits_and_several_parts_do_not():
     assert "2 after reuse, 5 before" in " ".join(summary(staged, None, {}))
     with pytest.warns(UserWarning, match="no qubits are reused"):
         assert jaxroute.route(Algorithm([circuit, PAIR]), reuse_qubits=True, **QUICK).num_qubits == 5
+
+
+def test_a_refusal_names_the_part(short_stages):
+    plain = Program.from_instructions([("CX", 0, 1)])
+    with pytest.raises(JaxrouteError, match=r"^pair, instruction 1 \(MAGIC_MZZ 1\): it needs a magic state"):
+        jaxroute.route(Algorithm([plain, (PAIR, 9)]), layout="grid")
+
+
+def test_a_flattened_schedule_keeps_the_error_of_its_rotations(short_stages):
+    step = QuantumCircuit(1)
+    step.ry(0.3, 0)
+    once = jaxroute.read_program(step, precision=0.01).circuit
+    record = jaxroute.route(step, repeat=3, stages=2, precision=0.01, **QUICK).flatten().program.circuit
+    assert (record["rotations"], record["precision"], record["lower_of_parts"]) == (3, 0.01, "full")
+    assert record["error"] == pytest.approx(3 * once["error"])
+    assert record["t_by_gate"] == {"ry": 3 * once["t_count"]}
