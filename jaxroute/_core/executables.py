@@ -145,7 +145,7 @@ class Kernel:
 
         arrays, structure = jax.tree.flatten(self._dynamic(arguments))
         static = (arguments[place] for place in self._static)
-        signature = jax.default_device.value, structure, *static, *map(jax.typeof, arrays)
+        signature = jax.default_device.value, structure, *static, *map(_array_type, arrays)
         if (executable := self._executables.get(signature)) is not None:
             return executable
         with PROCESS_SETTINGS:
@@ -188,6 +188,11 @@ class Kernel:
     def _name(self, suffix: str, *key: Any) -> str:
         digest = hashlib.sha256(repr((_surroundings(), key)).encode()).hexdigest()
         return f"{self._jitted.__name__}-{digest}.{suffix}"
+
+
+def _array_type(array: Any) -> tuple[Any, ...]:
+    """What `jax.typeof` tells, at a tenth of its cost, which a short routing would notice."""
+    return (array.shape, array.dtype) if hasattr(array, "dtype") else (type(array),)
 
 
 _suspensions: list[bool] = []  # for each block of `without_jax_cache` that is open, the setting before the first

@@ -58,7 +58,8 @@ def _chunks(lanes: Sequence[Lane[Any]], devices: Sequence[jax.Device]) -> Iterat
 
 def _device_loop(lane: Lane[Any]) -> Iterator[Report]:
     """Chunks are short, so that the host can show progress and be stopped. Their lengths change no path."""
-    problem, state = jax.device_put((lane.problem, driving.start(lane.problem, lane.log_sizes)))
+    problem = lane.problem
+    state = driving.start(problem, lane.log_sizes)
     budget = max(1, FIRST_CHUNK_PATCHES // problem.sizes.lattice.patches)
     while True:
         started = time.perf_counter()
@@ -67,3 +68,5 @@ def _device_loop(lane: Lane[Any]) -> Iterator[Report]:
         paths_a_second = int(report.log.paths) / (time.perf_counter() - started)
         budget = int(np.clip(paths_a_second * CHUNK_SECONDS, 1, min(CHUNK_GROWTH * budget, LOG_PATHS)))
         yield report
+        if problem is lane.problem:  # a short routing ends in one chunk, whose call sends the tables more cheaply
+            problem = jax.device_put(problem)

@@ -1,6 +1,9 @@
 """Jobs give what `route` gives alone, on any number of threads, lanes or workers."""
 
 import itertools
+import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -162,3 +165,23 @@ def test_a_variable_limits_the_cores(monkeypatch):
     monkeypatch.setenv("JAXROUTE_CORES", "many")
     with pytest.raises(JaxrouteError, match="JAXROUTE_CORES is 'many'"):
         usable_cores()
+
+
+ON_TWO_DEVICES = """
+import jax, jaxroute
+from jaxroute._core.forms import CPU
+from jaxroute._model.options import resolve_options
+from jaxroute._routing import driver, lanes, router
+options = resolve_options({"preset": "paper"})
+placed = [router.prepare(jaxroute.random_program(9, length), options, 2048) for length in (40, 5, 90)]
+batch = [lanes.Lane(one, options, True, CPU, lanes.MetricsSink(one, True)) for one in placed]
+driver.drive(batch, lambda *_: None, jax.local_devices())
+print(jax.local_device_count(), *(lane.result().active_volume for lane in batch))
+"""
+
+
+def test_a_batch_is_sharded_over_several_devices():
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+    printed = subprocess.check_output([sys.executable, "-c", ON_TWO_DEVICES], env=environment, text=True)
+    volumes = [jaxroute.route(random_program(9, length), preset="paper").active_volume for length in (40, 5, 90)]
+    assert list(map(int, printed.split())) == [2, *volumes]
