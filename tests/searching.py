@@ -76,7 +76,7 @@ def joinable(cells, wanted):
     return Program.from_instructions(joined, num_qubits=int(sites))
 
 
-@compiled(static_argnums=0)
+@compiled(static_argnums=(0,))
 def _search(search, problem, state, task):
     request = path_request(problem, state, task)
     return search(problem.sizes, terrain_of(problem, state.height_map), problem.weights, request)

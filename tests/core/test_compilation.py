@@ -1,5 +1,7 @@
 """What is compiled, how often, and for which platforms."""
 
+from dataclasses import replace
+
 import jax
 import jax.extend
 import numpy as np
@@ -7,11 +9,12 @@ import pytest
 from products import random_products
 
 import jaxroute
-from jaxroute import ExponentialWeights, PolynomialWeights, random_program
-from jaxroute._core.driving import advance, log_sizes, start
-from jaxroute._core.forms import ACCELERATOR
+from jaxroute import ExponentialWeights, Layout, PolynomialWeights, random_program
+from jaxroute._core.driving import advance, log_sizes, signature, start
+from jaxroute._core.forms import ACCELERATOR, CPU
 from jaxroute._core.waves import route_wave
 from jaxroute._model.options import resolve_options
+from jaxroute._preparation.placed import Room
 from jaxroute._preparation.problem import build_problem
 from jaxroute._routing.inputs import place_program
 
@@ -53,6 +56,16 @@ def for_an_accelerator(program, **options):
     options = resolve_options({"preset": "paper"} | options)
     problem, _ = build_problem(place_program(program, options), options, True, ACCELERATOR, smallest=64)
     return problem, start(problem, log_sizes(problem, 77, 77_777))
+
+
+def test_layouts_that_fit_one_room_share_a_compilation():
+    def signatures(room):
+        for layout in (Layout.rectangle(30, 3), Layout.dense(60, 2), Layout.rim(100)):
+            options = resolve_options({"preset": "paper", "layout": layout})
+            placed = replace(place_program(random_program(30, 10), options), room=room)
+            yield signature(build_problem(placed, options, True, CPU)[0])
+
+    assert len(set(signatures(Room(64, (30, 30))))) == 1 < len(set(signatures(Room(64))))
 
 
 def equations(jaxpr):
