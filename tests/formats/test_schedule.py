@@ -215,7 +215,7 @@ def test_malformed_npz_is_refused(arrays, message, tmp_path):
 def test_the_manuals_examples_are_valid_schedules(saved):
     manual = (SAMPLES.parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
     examples = [load_schedule(saved(text)) for text in re.findall(r"```json\n(.*?)```", manual, re.DOTALL)]
-    assert [schedule.beats for schedule in examples if verify(schedule)] == [4, 3]
+    assert [schedule.beats for schedule in examples if verify(schedule)] == [4, 3, 3_000_001]
 
 
 @pytest.mark.parametrize(

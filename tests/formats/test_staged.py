@@ -1,7 +1,6 @@
 """The file of a schedule in stages."""
 
 import json
-import re
 import zipfile
 
 import pytest
@@ -43,13 +42,6 @@ def test_the_earliest_version_is_written(schedule, version, tmp_path):
     assert json.loads((tmp_path / "s.json").read_text())["version"] == version
     header = zipfile.ZipFile(tmp_path / "s.npz").read("header.npy")
     assert version == 3 or b"ASSUME" not in header  # an earlier release refuses names that it does not know
-
-
-def test_the_example_in_the_manual_is_valid(saved):
-    manual = (SAMPLES.parents[2] / "docs" / "formats.md").read_text().partition("### Stages")[2]
-    staged = load_schedule(saved(re.search(r"```json\n(.*?)```", manual, re.DOTALL)[1]))
-    assert verify(staged)
-    assert [stage.count for stage in staged.stages] == [1, 10**6]
 
 
 def test_keys_may_come_in_any_order(saved):
