@@ -23,6 +23,7 @@ from jaxroute._core.log import Log, empty_log
 from jaxroute._core.loop import route_while
 from jaxroute._core.problem import Problem
 from jaxroute._core.state import State
+from jaxroute._preparation.problem import sequential_tasks
 from jaxroute._routing import batches, devices, jobs
 from jaxroute._routing.lanes import Lane
 
@@ -56,8 +57,9 @@ CASES = {
 }
 HEADER = (
     *("Program", "Lanes", "Wave", "Launches an instruction", "Waits an instruction", "kB written an instruction"),
-    *("MiB on the device", "Beats", "Beats whole, with no waves"),
+    "MiB on the device",
 )
+TABLES = "counts", "beats"
 
 
 class Gathered(Exception):
@@ -83,7 +85,7 @@ def first_batch(program: jaxroute.Program, options: dict[str, Any]) -> list[Lane
     raise SystemExit("The program was routed without a batch.")
 
 
-def row(case: Case, loops: int, routes: bool) -> tuple[object, ...]:
+def counts_row(case: Case, loops: int) -> tuple[object, ...]:
     program = case.program()
     options = {"preset": "paper", **case.options}
     lanes = first_batch(program, options | case.lanes)
@@ -104,27 +106,36 @@ def row(case: Case, loops: int, routes: bool) -> tuple[object, ...]:
     for place, own in sorted(found.by_loop.items(), key=lambda item: -item[1].launches)[:loops]:
         print(f"{place}: {own.launches / routed:.3f} launches and {own.waits / routed:.4f} waits an instruction")
 
-    beats = ["not run"] * 2
-    if routes:  # the CPU's forms give the same schedule
-        beats = [f"{beats_of(program, options | more):,}" for more in (case.lanes | {"wave": wave}, {})]
     launches, waits, written = (total / routed for total in found.counts)
     costs = f"{launches:.2f}", f"{waits:.3f}", f"{written / 1e3:,.0f}", f"{found.memory / 2**20:,.0f}"
-    return case.title, f"{len(lanes):,}", wave, *costs, *beats
+    return case.title, f"{len(lanes):,}", wave, *costs
 
 
-def beats_of(program: jaxroute.Program, options: dict[str, Any]) -> int:
-    return int(jaxroute.evaluate(program, device="cpu", **options).beats.item())
+def beats_row(case: Case) -> tuple[object, ...]:
+    """The CPU's forms give the accelerator's schedule, if they take its waves."""
+    program = case.program()
+    options = {"preset": "paper", **case.options}
+    lane = first_batch(program, options | case.lanes)[0]
+    wave = 1 if sequential_tasks(lane.placed).all() else lane.problem.sizes.wave
+    whole, in_lanes = (
+        int(jaxroute.evaluate(program, device="cpu", **options, **more).beats.item())
+        for more in ({}, case.lanes | {"wave": wave})
+    )
+    return case.title, f"{whole:,}", f"{in_lanes:,}", f"{in_lanes / whole:.3f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--loops", type=int, default=0, metavar="N", help="print the N loops that launch the most")
-    parser.add_argument("--no-beats", action="store_true", help="do not route the whole programs, which takes minutes")
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES, help="each takes several minutes")
     arguments = parser.parse_args()
-    a100()
-    rows = (row(CASES[name], arguments.loops, not arguments.no_beats) for name in arguments.only)
-    print_table("Compiled for an A100", HEADER, rows)
+    cases = [CASES[name] for name in arguments.only]
+    if "counts" in arguments.tables:
+        a100()
+        print_table("Compiled for an A100", HEADER, (counts_row(case, arguments.loops) for case in cases))
+    if "beats" in arguments.tables:
+        print_table("What lanes and waves cost", ("Program", "Whole", "In lanes", "Ratio"), map(beats_row, cases))
 
 
 if __name__ == "__main__":

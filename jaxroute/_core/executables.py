@@ -130,7 +130,8 @@ class Kernel:
         self.trace = jitted.trace
         self._jitted = jitted
         self._options = options
-        self._static = options.get("static_argnums", ())
+        static = options.get("static_argnums", ())
+        self._static = (static,) if isinstance(static, int) else static
         self._executables: dict[Any, Any] = {}
         self._locks: defaultdict[Any, threading.Lock] = defaultdict(threading.Lock)
 

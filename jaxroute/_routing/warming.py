@@ -1,0 +1,62 @@
+"""Compile the loop while a long circuit is still being lowered.
+
+The loop depends only on the size of the plane and on the kinds of instruction, which a circuit shows before it is
+lowered. If the guess is wrong, an idle core has worked in vain, and no result changes.
+"""
+
+import threading
+from contextlib import suppress
+from contextvars import copy_context
+from dataclasses import replace
+
+import numpy as np
+
+from jaxroute._circuits.loops import unrolled_length
+from jaxroute._circuits.steps import Circuit
+from jaxroute._core import driving
+from jaxroute._core.forms import CPU
+from jaxroute._model.errors import JaxrouteError
+from jaxroute._model.options import Options
+from jaxroute._model.program import Program
+from jaxroute._model.threads import usable_cores
+from jaxroute._routing import devices
+from jaxroute._routing.driver import advance_chunk
+from jaxroute._routing.jobs import calls_users_code, suits_a_batch
+from jaxroute._routing.lanes import Lane, PathSink
+from jaxroute._routing.router import method_of, prepare
+
+LONG_CIRCUIT = 1 << 15  # steps, which take about as long to lower as the loop takes to trace
+CLIFFORD_STEPS = {"h", "s", "sdg", "x", "y", "z", "sx", "sxdg", "id", "cx", "cy", "cz", "swap"}
+PLAIN_STEPS = CLIFFORD_STEPS | {"measure", "reset", "barrier", "test", "pauli_measure"}  # they take no magic state
+
+
+def compile_ahead(circuit: Circuit, options: Options) -> threading.Thread | None:
+    """Start compiling on a thread, if that is likely to pay. A routing that needs the kernel waits for it."""
+    is_usual = suits_a_batch(options) and not calls_users_code(options) and options.priority is None
+    if not is_usual or usable_cores() == 1 or unrolled_length(circuit) < LONG_CIRCUIT or devices.has_accelerator():
+        return None
+    if (program := _stand_in(circuit, options)) is None:
+        return None
+    compile_loop = devices.on_this_device(_compile_loop)
+    thread = threading.Thread(target=copy_context().run, args=(compile_loop, program, options))
+    thread.start()
+    return thread
+
+
+def _stand_in(circuit: Circuit, options: Options) -> Program | None:
+    """One instruction that needs the loop which the whole circuit will most likely need, if that can be told."""
+    uses_magic = any(step.name not in PLAIN_STEPS for step in circuit.steps)
+    has_products = options.lower in ("frame", "pauli", "auto")
+    if has_products and not uses_magic:  # Cliffords may leave products, or none
+        return None
+    instruction = ("ROTATE_T", "Z0") if has_products else ("MAGIC_MZZ" if uses_magic else "UNIT_H", 0)
+    program = Program.from_instructions([instruction], num_qubits=max(circuit.qubits, 1))
+    return replace(program, commutes=has_products)
+
+
+def _compile_loop(program: Program, options: Options) -> None:
+    with suppress(JaxrouteError):  # the routing itself will say why
+        placed = prepare(program, options)
+        with devices.routing_on(options, placed):
+            lane = Lane(placed, options, method_of(options).looks_ahead, CPU, PathSink(placed))
+            advance_chunk.compile(lane.problem, driving.start(lane.problem, lane.log_sizes), np.int32(1))
