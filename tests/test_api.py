@@ -14,6 +14,7 @@ from jaxroute import ExponentialWeights, JaxrouteError, Layout, Program, route
 INSTRUCTIONS = [("CX", 0, 1), ("MAGIC_MZZ", 1), ("UNIT_H", 0)]
 PROGRAM = Program.from_instructions(INSTRUCTIONS)
 RESULT_TYPES = {
+    "TaskFeatures",
     "Comparison",
     "Estimate",
     "Evaluation",

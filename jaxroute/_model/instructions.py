@@ -104,8 +104,8 @@ class Meaning(NamedTuple):
 
 # Rows share how they are routed, and never what they do.
 _ZZ: dict[str, Any] = {"joins": True, "first": Basis.Z, "rest": Basis.Z, "kinks": Kinks.EVEN}
-_XX = _ZZ | {"first": Basis.X, "rest": Basis.X}
-_MAGIC_ZZ = _ZZ | {"magic": True, "factory": Basis.Z}
+_XX: dict[str, Any] = _ZZ | {"first": Basis.X, "rest": Basis.X}
+_MAGIC_ZZ: dict[str, Any] = _ZZ | {"magic": True, "factory": Basis.Z}
 _PRODUCT: dict[str, Any] = {"joins": True, "product": True, "signed": True, "kinks": Kinks.EVEN}
 
 MEANINGS = {

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxroute._core.xla import USUAL_TASKS, Arrays, bucket, compiled, fused, on_cpu, pad, read, when, write
+from jaxroute._core.xla import USUAL_TASKS, Arrays, bucket, compiled, fused, on_cpu, pad, read, table, when, write
 from jaxroute._model.progress import Progress
 from jaxroute._model.ragged import offsets_of
 from jaxroute._model.timing import mix
@@ -124,7 +124,7 @@ def _padded(
         magic_demand=pad(graph.magic_demand, room),
     )
     padded_sites = Sites(sites.shape, *(pad(column, room) for column in sites[1:]))
-    return padded_graph, padded_sites, _Assignment(sites=pad(start, room), qubits=pad(np.argsort(start), room))
+    return padded_graph, padded_sites, _Assignment(sites=table(start, room), qubits=table(np.argsort(start), room))
 
 
 @compiled()
