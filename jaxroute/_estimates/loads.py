@@ -95,12 +95,13 @@ class Lowered(NamedTuple):
 
     @classmethod
     def of(cls, program: Program) -> "Lowered":
-        if "lower" not in program.circuit:
+        lower = program.circuit.get("lower", program.circuit.get("lower_of_parts"))  # the second, if it was joined
+        if lower is None:
             return cls()
         with circuit_record(program) as data:
             rotations = int(data["rotations"])
             return cls(
-                lower=str(data["lower"]),
+                lower=str(lower),
                 max_weight=int(data["max_weight"]) if data.get("max_weight") else None,
                 precision=float(data["precision"]) if rotations else None,
                 rotations=rotations,

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pictured import FLAT, MARKUP, one_cx, products, staged
 from written import step, written
 
-from jaxroute import JaxrouteError, Supply, VerificationError, estimate, estimate_resources
+from jaxroute import JaxrouteError, StagedSchedule, Supply, VerificationError, estimate, estimate_resources
 from jaxroute._estimates.budget import check_budget, magic_lifetime, unserved
 from jaxroute._estimates.catalogue import CATALOGUE
 from jaxroute._estimates.loads import Load, load_of, routed_of, total_load
@@ -21,7 +21,9 @@ from jaxroute._estimates.supplies import grafted_error, magic_timing, serving
 from jaxroute._estimates.supply_notes import supply_assumptions
 from jaxroute._estimates.target import make_target
 from jaxroute._model.instructions import MEANINGS, Op
+from jaxroute._model.order import Repeat
 from jaxroute._model.resources import FailureModel
+from jaxroute._model.stages import Stage, total_beats
 from jaxroute._model.timing import draw
 
 TARGET = make_target()
@@ -201,6 +203,15 @@ def test_a_load_counts_the_waits_before_and_after_a_merge():
     # The rotation's state is grown for beat 1, met in beat 3, and read out in beat 5.
     schedule = products()
     assert load_of(schedule) == (2, 0, schedule.active_volume, 2, 2)
+
+
+def test_a_flattened_schedule_keeps_the_errors_of_its_rotations():
+    record = {"lower": "full", "rotations": 1, "error": 1e-4, "precision": 1e-3}
+    once = one_cx()
+    stages = (Stage("loop", 3, (replace(once, program=replace(once.program, circuit=record)),)),)
+    order = Repeat((0,), 3)
+    whole = StagedSchedule("thrice", stages, order, total_beats(stages, order))
+    assert load_of(whole.flatten()).synthesis_error == load_of(whole).synthesis_error == pytest.approx(3e-4)
 
 
 def test_stages_are_priced_by_their_counts():
