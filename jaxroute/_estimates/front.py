@@ -42,8 +42,9 @@ def find_machines(source: Any, question: Question, progress: Progress) -> tuple[
         target = question.target._replace(failure_budget=SAMPLED_BUDGET * question.target.failure_budget)
         results = _route_front(work, _search(work, question._replace(target=target), runner), question, runner)
     if not results:
-        raise runner.refusals[0]
+        raise runner.refusals[-1]  # the later variants ask for no ancillas
     if not any(result.machines for result in results):
+        _check_reaction(results, question)
         refuse_unserved(_nearest(results, question).routed, question)
     remarks = _unpaid_frame(work, _best(results, question), question, runner)
     runner.finish()
@@ -90,6 +91,21 @@ def _search(work: Work, question: Question, runner: Runner) -> list[Result]:
 def _best(results: Sequence[Result], question: Question) -> Result:
     served = [result for result in results if result.machines]
     return min(served, key=lambda result: min(map(question.caps.score, result.machines)))
+
+
+def _check_reaction(results: Sequence[Result], question: Question) -> None:
+    """Name the reaction time, if a schedule that was routed for another distance would serve but for that."""
+    target = question.target
+    for routed in sorted((result.routed for result in results), key=lambda routed: -routed.timing.reaction):
+        quicker = target._replace(reaction=routed.timing.reaction)
+        if machines := machines_of(routed, supplies_for(routed.load.t_count, question), quicker):
+            distance = machines[0].code_distance
+            raise JaxrouteError(
+                f"at code distance {distance}, no machine was found that meets a failure budget of "
+                f"{target.failure_budget:g} and reacts in {target.reaction_beats(distance)} beats. One that reacts in "
+                f"{routed.timing.reaction} does. Lower reaction_time to "
+                f"{routed.timing.reaction * distance * target.cycle_time:g} seconds, or raise the distance."
+            )
 
 
 def _nearest(results: Sequence[Result], question: Question) -> Result:

@@ -1,12 +1,13 @@
 """The front of an estimate as a figure, alone or beside others."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxroute._estimates.report import Estimate
-from jaxroute._estimates.wording import duration
+from jaxroute._estimates.wording import UNITS, duration
 from jaxroute._formats.files import FilePath
 from jaxroute._model.errors import JaxrouteError, import_extra, shorten
 from jaxroute._pictures.files import check_figure, figure_file, printable
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 MARKERS = "osD^vPX"
 RING: dict[str, Any] = {"marker": "o", "markersize": 12, "markerfacecolor": "none", "linestyle": "none"}
+MOST_TICKS = 6
 LOG_RANGE = 5  # an axis is logarithmic if its values span this factor
 
 
@@ -78,7 +80,7 @@ def _legend_text(text: str) -> str:
 
 def _style(axes: "Axes") -> None:
     """Scales and ticks that suit all the fronts on the axes."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+    from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 
     points = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
     for name, axis, values in (("x", axes.xaxis, points[:, 0]), ("y", axes.yaxis, points[:, 1])):
@@ -87,7 +89,9 @@ def _style(axes: "Axes") -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if values.max() < 200 * values.min() else (1,)))
             axis.set_minor_formatter(NullFormatter())
         else:
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10]))
+    if points[:, 0].max() > 60:
+        axes.xaxis.set_major_locator(FixedLocator(_round_times(points[:, 0], axes.get_xscale() == "log")))
     axes.xaxis.set_major_formatter(lambda seconds, _: duration(seconds).replace("us", "\u00b5s"))
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlabel="run time", ylabel="physical qubits")
@@ -97,3 +101,24 @@ def _style(axes: "Axes") -> None:
     legend = axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.9)
     for text in legend.get_texts():
         text.set_parse_math(False)
+
+
+def _round_times(seconds: np.ndarray, is_log: bool) -> list[float]:
+    """Ticks at round numbers of minutes, hours, days or years, which are no round numbers of seconds."""
+    from matplotlib.ticker import MaxNLocator
+
+    least, most = seconds.min() / 1.1, seconds.max() * 1.1
+    sizes = sorted(size for _, size in UNITS)
+    if not is_log:
+        size = max(size for size in sizes if size <= most)
+        return [
+            size * tick for tick in MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10]).tick_values(least / size, most / size)
+        ]
+    multiples = [step * 10**power for power in range(int(np.log10(most)) + 3) for step in (1, 2, 5)]
+    ticks = [
+        size * multiple
+        for size, next_size in pairwise([*sizes, np.inf])
+        for multiple in multiples
+        if least <= size * multiple <= min(most, next_size / 2)
+    ]
+    return ticks[:: -(-len(ticks) // MOST_TICKS) or 1]

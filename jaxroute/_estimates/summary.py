@@ -27,7 +27,7 @@ def estimate_lines(estimate: Estimate) -> list[str]:
         f"{estimate.error_rate:g}, a cycle of {duration(estimate.cycle_time)} and a failure budget of "
         f"{estimate.failure_budget:g}" + (f", within {caps}" if (caps := caps_text(estimate._caps)) else ""),
         "",
-        *aligned([list(rows[0]), *(list(row.values()) for row in rows)], numbers=range(1, 7)),
+        *aligned([list(rows[0]), *(list(row.values()) for row in rows)], numbers=(*range(1, 7), 9)),
         "",
         "* has the least qubits x time:",
         *(f"  {name:<9} {text}" for name, text in facts.items()),
@@ -86,6 +86,7 @@ def _row(machine: Machine, estimate: Estimate) -> dict[str, str]:
         "beats": f"{machine.beats:,}",
         "plane": f"{layout.shape[0]} x {layout.shape[1]}" + (" dense" if kind_of(layout) == "dense" else ""),
         "magic states": f"{machine.supply} on {' and '.join(sources)}" if machine.t_count else "none",
+        "blocks": f"{machine.blocks:,}",
         "lowering": ", ".join(_variant(machine)),
         "limited by": machine.limited_by or "",
     }

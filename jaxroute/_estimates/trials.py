@@ -1,5 +1,6 @@
 """Routing a design, and pricing its schedule in every way that serves it."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -65,6 +66,7 @@ class Runner:
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
+        self._caller = threading.get_ident()
         self._done = 0
         self._total = 1
         self.refusals: list[JaxrouteError] = []
@@ -74,7 +76,7 @@ class Runner:
 
         def attempt(trial: Trial) -> Result | JaxrouteError:
             try:
-                routed = routed_of(router(trial, _stop_if_abandoned))._replace(magic_lifetime=trial.magic_lifetime)
+                routed = routed_of(router(trial, self._while_routing))._replace(magic_lifetime=trial.magic_lifetime)
             except JaxrouteError as refusal:
                 return refusal
             machines = machines_of(routed, supplies_for(routed.load.t_count, question), question.target)
@@ -83,7 +85,11 @@ class Runner:
         distinct = list(dict.fromkeys(trials))
         self._total += len(distinct)
         self._report()
-        for trial, outcome in zip(distinct, side_by_side(attempt, distinct, meanwhile=self._report), strict=True):
+        # A lone trial has all cores for its stages. A user's function may not expect other threads.
+        options = question.options
+        stay_here = len(distinct) == 1 or any(map(callable, (options.select, options.method, options.placement)))
+        outcomes = side_by_side(attempt, distinct, meanwhile=self._report, stays_here=lambda _: stay_here)
+        for trial, outcome in zip(distinct, outcomes, strict=True):
             self._done += 1
             self._report()
             if isinstance(outcome, JaxrouteError):
@@ -94,12 +100,13 @@ class Runner:
         self._done = self._total
         self._report()
 
+    def _while_routing(self, done: int, total: int) -> None:
+        stop_if_abandoned()
+        if threading.get_ident() == self._caller:
+            self._report()
+
     def _report(self) -> None:
         self._progress(self._done, self._total)
-
-
-def _stop_if_abandoned(done: int, total: int) -> None:
-    stop_if_abandoned()
 
 
 def on_shared_plane(work: Work, trial: Trial) -> AbstractContextManager[None]:

@@ -72,11 +72,12 @@ def test_a_name_in_the_table_is_no_formula(tmp_path):
 
 def test_fronts_share_axes(tmp_path):
     schedule = jaxroute.route(TWO_STATES, factories=1, preset="paper")
-    first, second = estimate(schedule), estimate(schedule, cycle_time=1e-3)
+    first, second = estimate(schedule), estimate(schedule, cycle_time=10)
     axes = first.plot(label="_fast $x$")
     assert second.plot(tmp_path / "both.svg", ax=axes, label="slow") is axes
     assert [text.get_text().strip() for text in axes.get_legend().get_texts()] == ["_fast $x$", "slow"]
     assert axes.get_xscale() == "log" and (tmp_path / "both.svg").exists()
+    assert all(re.fullmatch(r"[125]0* \S+", label.get_text()) for label in axes.get_xticklabels())
     assert axes.lines[2].get_xydata().tolist() == [[one.run_time, one.physical_qubits] for one in second.front]
     with pytest.raises(JaxrouteError, match="Give Matplotlib axes"):
         first.plot(ax=axes.figure)

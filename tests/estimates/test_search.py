@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from itertools import pairwise
 
 import pytest
@@ -110,6 +111,14 @@ def test_a_fixed_distance_does_as_well_as_any_schedule_of_the_open_search(built,
     saved = estimate(built, lower="frame", **settings, **QUICK).best.schedule
     assert fixed.code_distance == distance
     assert fixed.qubit_seconds <= estimate(saved, code_distance=distance, **settings).best.qubit_seconds
+
+
+def test_a_distance_that_only_the_decoder_rules_out_says_so():
+    settings = {"error_rate": 2e-4, "code_distance": 3, "lower": "frame", "failure_budget": 0.012, **QUICK}
+    with pytest.raises(JaxrouteError, match="Lower reaction_time to") as refusal:
+        estimate(toffoli(), **settings)
+    seconds = float(re.search(r"to (\S+) seconds", str(refusal.value))[1])
+    assert estimate(toffoli(), reaction_time=seconds, **settings).best.code_distance == 3
 
 
 @pytest.mark.parametrize("cycle_time", [1e-6, 3e-7, 1e-4])
