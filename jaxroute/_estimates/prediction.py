@@ -153,7 +153,8 @@ class Predictor:
             readout_voxels=round(figures.readout_voxels) - 1,
         )
         timing = _timing(trial, reference.timing)
-        return reference._replace(layout=trial.layout, timing=timing, beats=round(figures.beats), load=load)
+        layout = trial.layout or reference.layout
+        return reference._replace(layout=layout, timing=timing, beats=round(figures.beats), load=load)
 
     def _rough(self, trial: Trial) -> _Figures:
         """A program takes as long as its own depth or as its supply needs, and somewhat longer if they are alike."""

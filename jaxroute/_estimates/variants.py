@@ -140,7 +140,7 @@ class _Reading:
             return [self.source]
         from jaxroute._circuits.read import placing_refusals
 
-        with placing_refusals(self.source):  # type: ignore[arg-type]
+        with placing_refusals(self.source):
             return self._flat_lowering.programs(options, closed=closed)  # type: ignore[no-any-return]
 
     def candidates(self, options: Options) -> list[Program]:

@@ -70,6 +70,16 @@ def test_the_command_repeats_and_its_saved_best_prices_as_it_did(cli):
     assert (again["physical_qubits"], again["run_time"]) == (best["physical_qubits"], best["run_time"])
 
 
+def test_a_part_that_is_a_program_hides_no_error_of_the_others():
+    rotation = QuantumCircuit(1)
+    rotation.rz(0.3, 0)
+    algorithm = Algorithm([jaxroute.Program.from_instructions([("ROTATE_T", "X0")]), rotation])
+    result = estimate(algorithm, synthesis="unitary", precision=1e-3, supply="distillation", **NARROW)
+    best = result.best
+    assert (best.lower, best.precision, result.t_by_gate) == ("frame", 1e-3, {"rz": best.t_count - 1})
+    assert estimate(best.schedule).best.synthesis_error == pytest.approx(best.synthesis_error) != 0
+
+
 def test_a_count_of_zero_costs_nothing():
     assert estimate(Algorithm([(toffolis("never", 1), 0)]), **NARROW).best.run_time == 0
 

@@ -113,12 +113,17 @@ def test_a_fixed_distance_does_as_well_as_any_schedule_of_the_open_search(built,
     assert fixed.qubit_seconds <= estimate(saved, code_distance=distance, **settings).best.qubit_seconds
 
 
+@pytest.mark.filterwarnings("ignore:the error rate")
 def test_a_distance_that_only_the_decoder_rules_out_says_so():
-    settings = {"error_rate": 2e-4, "code_distance": 3, "lower": "frame", "failure_budget": 0.012, **QUICK}
+    """The search with an open distance routes a quicker reaction, in beats, than distance 5 allows."""
+    program = Program.from_instructions([("ROTATE_T", "Z0"), ("ROTATE_T", "X0")] * 5)
+    settings = {"error_rate": 1e-4, "supply": "15-to-1-5e-8", "factories": 1, "code_distance": 5, **QUICK}
+    between = estimate(program, reaction=170, **settings).best  # a millisecond is 200 beats here, and 143 at 7
+    settings |= {"failure_budget": between.failure_probability, "reaction_time": 1e-3}
     with pytest.raises(JaxrouteError, match="Lower reaction_time to") as refusal:
-        estimate(toffoli(), **settings)
+        estimate(program, **settings)
     seconds = float(re.search(r"to (\S+) seconds", str(refusal.value))[1])
-    assert estimate(toffoli(), reaction_time=seconds, **settings).best.code_distance == 3
+    assert estimate(program, **settings | {"reaction_time": seconds}).best.code_distance == 5
 
 
 @pytest.mark.parametrize("cycle_time", [1e-6, 3e-7, 1e-4])
