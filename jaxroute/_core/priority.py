@@ -49,7 +49,7 @@ class UserPriority(NamedTuple):
     def key(self, task: Array, height: Array) -> Array:
         features = jax.tree.map(lambda column: read(column, task), self.features)._replace(height=height)
         (value,) = jaxpr_as_fun(self.function.jaxpr)(*self.parameters, *features)
-        return _in_order(value)
+        return _in_order(jnp.asarray(value))
 
 
 def _in_order(value: Array) -> Array:

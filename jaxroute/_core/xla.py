@@ -113,7 +113,7 @@ def first_entries(pytree: Any) -> Array:
     return jnp.stack([array.ravel()[0].astype(jnp.int32) for array in jax.tree.leaves(pytree)])
 
 
-def nestable(function: Callable[..., Any]) -> Callable[..., Any]:
+def nestable(function: Callable[..., Any]) -> Any:
     """`jax.jit`, for a function that may stand inside a caller's `jit` or `vmap`, where `compiled` is refused."""
     return jax.jit(function)
 

@@ -3,7 +3,8 @@
 import hashlib
 import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +18,7 @@ from jaxroute._core.forms import ACCELERATOR, Forms
 from jaxroute._core.plane import FAR
 from jaxroute._core.priority import KEY_UNIT, LookAhead, TracedFunction, UserPriority
 from jaxroute._core.xla import compiled, fused_anywhere, kernel_settings, nestable, table
-from jaxroute._model.errors import JaxrouteError, shorten
+from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.instructions import MAGIC
 from jaxroute._model.options import Options
 from jaxroute._model.policy import CustomPriority, TaskFeatures
@@ -91,38 +92,51 @@ def priority_fingerprint(priority: Callable[[TaskFeatures], Any]) -> str:
 
 def _traced(priority: Callable[[TaskFeatures], Any]) -> tuple[TracedFunction, tuple[Array, ...]]:
     """The function, apart from the numbers in its pytree. Those become arguments, so new ones compile nothing."""
-    is_custom = isinstance(priority, CustomPriority)
-    leaves, structure = jax.tree.flatten(priority.parameters if isinstance(priority, CustomPriority) else priority)
+    pytree = (priority.function, priority.parameters) if isinstance(priority, CustomPriority) else (priority,)
+    leaves, structure = jax.tree.flatten(pytree)
     places = [place for place, leaf in enumerate(leaves) if _is_numeric(leaf)]
 
-    def user_priority(parameters: tuple[Array, ...], task: TaskFeatures) -> Array:
-        given = dict(zip(places, parameters, strict=True))
-        rebuilt = jax.tree.unflatten(structure, [given.get(place, leaf) for place, leaf in enumerate(leaves)])
-        value = priority.function(task, rebuilt) if is_custom else rebuilt(task)  # type: ignore[attr-defined]
-        return jnp.asarray(value)
+    def user_priority(numbers: tuple[Array, ...], task: TaskFeatures) -> Array:
+        given = dict(zip(places, numbers, strict=True))
+        function, *parameters = jax.tree.unflatten(structure, [given.get(*item) for item in enumerate(leaves)])
+        return jnp.asarray(function(task, *parameters))
 
-    name = getattr(getattr(priority, "function", priority), "__name__", type(priority).__name__)
+    name = getattr(pytree[0], "__name__", type(pytree[0]).__name__)
+    with _explaining_errors(name), kernel_settings():
+        numbers = tuple(_in_32_bits(leaves[place]) for place in places)
+        task = TaskFeatures(*np.zeros(len(TaskFeatures._fields), np.int32))
+        jaxpr = jax.make_jaxpr(user_priority)(numbers, task)
+        constants = [_concrete(constant) for constant in jaxpr.consts]
+        code = nestable(jaxpr_as_fun(jaxpr)).lower(*numbers, *task).as_text()
+
+    (result,) = jaxpr.out_avals
+    if result.shape != () or jnp.issubdtype(result.dtype, np.complexfloating):
+        raise JaxrouteError(f"the priority {name} returned {result.str_short()}. {WAY_OUT}")
+    if "callback" in code:  # its text does not say what it calls
+        code += uuid.uuid4().hex
+    return TracedFunction(_digest(code, constants), jaxpr), numbers
+
+
+@contextmanager
+def _explaining_errors(name: str) -> Iterator[None]:
     try:
-        with kernel_settings():
-            parameters = tuple(_in_32_bits(leaves[place]) for place in places)
-            traced = nestable(user_priority).trace(parameters, TaskFeatures(*np.zeros(6, np.int32)))
-            code = traced.lower().as_text()
+        yield
     except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
         raise JaxrouteError(
             f"the priority {name} gives NumPy a feature, or holds a value that jax.jit, vmap or grad is tracing. "
             f"{WAY_OUT} Its parameters must be concrete."
         ) from error
     except Exception as error:
-        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
-        features = ", ".join(TaskFeatures._fields)
-        raise JaxrouteError(f"the priority {name} failed with {cause} {WAY_OUT} A task has {features}.") from error
+        first_line = str(error).partition("\n")[0][:200].rstrip(".")
+        raise JaxrouteError(
+            f"the priority {name} failed with {type(error).__name__}: {first_line}. {WAY_OUT} "
+            f"A task has {', '.join(TaskFeatures._fields)}."
+        ) from error
 
-    (result,) = traced.jaxpr.out_avals
-    if result.shape != () or jnp.issubdtype(result.dtype, np.complexfloating):
-        raise JaxrouteError(f"the priority {name} returned {shorten(result.str_short())[1:-1]}. {WAY_OUT}")
-    if "callback" in code:  # its text does not say what it calls
-        code += uuid.uuid4().hex
-    return TracedFunction(_digest(code, traced.jaxpr.consts), traced.jaxpr), parameters
+
+def _concrete(array: Any) -> np.ndarray:
+    is_key = jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(array) if is_key else array)
 
 
 def _is_numeric(leaf: Any) -> bool:
@@ -140,7 +154,5 @@ def _in_32_bits(value: Any) -> Array:
 def _digest(text: str, arrays: Any) -> str:
     digest = hashlib.sha256(text.encode())
     for array in arrays:
-        if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
-            array = jax.random.key_data(array)
         digest.update(np.asarray(array).tobytes())
     return digest.hexdigest()

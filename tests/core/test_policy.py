@@ -84,6 +84,12 @@ def test_a_public_run_takes_a_priority():
     assert core.to_schedule(problem, core.run(problem)) == routed(method="projection")
 
 
+def test_a_priority_with_a_traced_value_is_refused():
+    for priority_of in (lambda x: lambda task: x * task.height, lambda x: CustomPriority(lambda task, y: y, x)):
+        with pytest.raises(JaxrouteError, match="is tracing"):
+            jax.jit(lambda x, make=priority_of: core.make_problem(PROGRAM, priority=make(x)).task_count)(1.0)
+
+
 def tables(program, priority):
     options = resolve_options({"preset": "paper", "priority": priority})
     return place_program(program, options), options
@@ -96,6 +102,11 @@ def test_the_features_are_those_worked_out_on_paper():
     for which, values in enumerate(expected):
         table = priority_table(*tables(program, jax.tree_util.Partial(pick, which)), True, 8)
         assert keys_of(table, np.arange(3, dtype=np.int32), np.int32([7, 8, 9])).tolist() == values
+
+
+def test_a_constant_priority_gives_every_task_one_key():
+    table = priority_table(*tables(PROGRAM, lambda task: 3), True, 512)
+    assert keys_of(table, np.arange(2, dtype=np.int32), np.int32([7, 8])).tolist() == [3, 3]
 
 
 def test_keys_sort_as_floats_do_and_no_value_empties_a_place():
