@@ -28,7 +28,7 @@ class TaskFeatures(NamedTuple):
     height: Any
     chain: Any
     distance: Any
-    index: Any  # type: ignore[assignment]
+    index: Any
     operands: Any
     magic: Any
 
