@@ -116,6 +116,10 @@ def _route(
     programs = None
     if not is_algorithm(source, options):
         source = read_part(source, options)
+        if executor is None and not isinstance(source, Program):
+            from jaxroute._routing.warming import compile_ahead
+
+            compile_ahead(source, options)
         with suppress(TooLong):
             programs = _written_out(source, options)
     if programs is not None:
