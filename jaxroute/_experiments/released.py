@@ -91,7 +91,7 @@ def completed(saved: dict[str, Any], program: Program, options: Options) -> Figu
     """The figures of a row, with those that it has no columns for. The bounds are today's."""
     placed = place_program(program, options)
     bound = lower_bound(program, placed.layout, options.timing, placed.commute)
-    known = {"lower_bound": int(bound.beats), "limited_by": bound.limited_by(saved["beats"]) or ""}
+    known: dict[str, Any] = {"lower_bound": int(bound.beats), "limited_by": bound.limited_by(saved["beats"]) or ""}
     if not optimizes(options):  # or only routing would tell the placement
         known["congestion_bound"] = congestion_bound(program, placed.layout, placed.placement, placed.commute)
     return Figures(**saved | known | plane_figures(placed.layout))
