@@ -163,9 +163,7 @@ def count(function: Callable[..., Any], *arguments: Any) -> Count:
     sharding = jax.sharding.SingleDeviceSharding(a100())
     shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding) for array in arrays]
     for_gpu = jax.jit(run).trace(None, shapes).lower().compile()
-    # The run is short, so the time to compile it is what counts.
-    for_cpu = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
-    trips, results = for_cpu(jnp.zeros(MOST_BODIES, jnp.int32), arrays)
+    trips, results = jax.jit(run)(jnp.zeros(MOST_BODIES, jnp.int32), arrays)
     sizes = for_gpu.memory_analysis()
     memory = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 

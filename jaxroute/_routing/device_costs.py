@@ -34,12 +34,14 @@ ASSUMED = Accelerator(launch_microseconds=5, wait_microseconds=10, bytes_a_micro
 ASSUMED_CORES = 8  # not this machine's, since the choice sets the wave, and so the schedule
 
 # Counted by benchmarks/gpu.py.
-WAVE_LAUNCHES = 177
-WAVE_BYTES = 3400  # for each path of a wave, and each node along a side of the plane
+WAVE_LAUNCHES = 175
+WAVE_BYTES = 3000  # for each path of a wave, and each node along a side of the plane
+SEQUENTIAL_LAUNCHES = 1150  # for each leaf of a task that no wave can take
+SEQUENTIAL_WAITS = 130
+SEQUENTIAL_BYTES = 7000  # for each of those leaves, and each node of the plane
+
+# Rough figures, for all planes alike.
 COMMITTED_SHARE = 0.6  # of a wave
-SEQUENTIAL_LAUNCHES = 200  # for each leaf of a task that no wave can take
-SEQUENTIAL_WAITS = 20
-SEQUENTIAL_BYTES = 100  # for each of those leaves, and each node of the plane
 PASS_LAUNCHES = 4  # of the exact search, which also waits once a pass
 PASS_BYTES = 18  # for each node of a window
 NODES_A_PASS = 2.5  # by which a pass lengthens the paths
