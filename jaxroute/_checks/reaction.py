@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxroute._checks.faults import fail, forbid
 from jaxroute._model.errors import VerificationError
-from jaxroute._model.instructions import MEANINGS, READS_OUT, Op, effects_of
+from jaxroute._model.instructions import MEANINGS, READS_OUT, Op
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.waits import TRACKED_READOUTS, Frame, Instruction, acting_instructions
 
@@ -18,7 +18,7 @@ def check_reaction(
 ) -> None:
     """Each instruction's paths or hold lie in the beats `starts:ends`, and it meets its operands at `met`."""
     program = schedule.program
-    effects_of(program, "verified")
+    program.effects("verified")
     _check_own_trees(schedule, ends)
     if not program.conditions.values.size and not READS_OUT[program.ops].any():
         return None

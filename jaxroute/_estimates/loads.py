@@ -11,7 +11,7 @@ import numpy as np
 from jaxroute._estimates.supplies import Supply, grafted_error
 from jaxroute._estimates.target import Target
 from jaxroute._model.calls import real_number
-from jaxroute._model.instructions import MAGIC, READS_OUT, effects_of
+from jaxroute._model.instructions import MAGIC, READS_OUT
 from jaxroute._model.layout import Layout
 from jaxroute._model.program import Program
 from jaxroute._model.schedule import NO_BEAT, Schedule
@@ -132,7 +132,7 @@ class Routed(NamedTuple):
 
 def t_count(program: Program) -> int:
     """The magic states that a program takes. An instruction with no stated effect is refused."""
-    effects_of(program, "priced")
+    program.effects("priced")
     return int(MAGIC[program.ops].sum())
 
 

@@ -86,7 +86,7 @@ class Search:
             self._add_variants(one for one in steps if ((one.synthesis_ancillas or 0) - count) * direction >= 0)
 
     def _add_variants(self, variants: Iterable[Variant]) -> None:
-        """Route a reference for each. If it is refused, the method may not wait for luck, or the plane lack room."""
+        """Route a reference for each. If it is refused, the method may refuse random states, or the plane lack room."""
         samples = dict(self._new_samples(variants))
         attempts = {variant: self._reference_trials(variant, sample) for variant, sample in samples.items()}
         while trials := [ways.pop(0) for variant, ways in attempts.items() if ways and variant not in self.promises]:
@@ -133,7 +133,7 @@ class Search:
             others = designs.open_layouts(sample.qubits, sample.t_count, options)
             layouts = list(dict.fromkeys([*(layout for layout in others if designs.fits(layout, plane)), *layouts]))
         supplies = supplies_for(sample.t_count, self.question)
-        if routed.timing.magic_success == 1:  # the method cannot wait for luck, or the budget rules that out
+        if routed.timing.magic_success == 1:  # the method refuses random states, or the budget rules that out
             supplies = [supply for supply in supplies if supply is None or supply.kind == "distillation"]
         least_load = Load(sample.t_count, routed.load.synthesis_error, 0)
         cheap = designs.cheap_supplies(least_load, supplies, self.question.target)

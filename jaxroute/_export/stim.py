@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.instructions import Effect, effects_of
+from jaxroute._model.instructions import Effect
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, equal_part, tracked
 from jaxroute._model.schedule import Schedule
@@ -50,7 +50,7 @@ def stim_lines(schedule: Schedule, notes: list[str], progress: Progress) -> Iter
 
 
 def _refuse_conditions(program: Program) -> None:
-    effects = effects_of(program, "exported")
+    effects = program.effects("exported")
     allowed = effects == Effect.PAULI  # one outcome for a Pauli, and none for all else
     beyond = (program.conditions.lengths > allowed) & (effects != Effect.ASSUME)
     if beyond.any():

@@ -8,7 +8,7 @@ from jaxroute._export.stim import stim_lines
 from jaxroute._export.tqec import tqec_lines
 from jaxroute._formats.files import FilePath, atomic_write, check_writable
 from jaxroute._model.calls import checked_progress, public
-from jaxroute._model.instructions import Effect, effects_of
+from jaxroute._model.instructions import Effect
 from jaxroute._model.options import check_choice
 from jaxroute._model.program import Program
 from jaxroute._model.progress import counted
@@ -61,7 +61,7 @@ def _notes_on_draws(program: Program) -> list[str]:
     notes = []
     if program.circuit.get("random"):
         notes.append("The rotations are one random sample. Their precision holds only if each run draws them anew.")
-    assumptions = int((effects_of(program, "exported") == Effect.ASSUME).sum())
+    assumptions = int((program.effects("exported") == Effect.ASSUME).sum())
     if assumptions:
         notes.append(
             f"The file holds one branch, and is right only for the runs that meet its {assumptions:,} ASSUME "

@@ -2,14 +2,11 @@
 
 import difflib
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxroute._model.errors import JaxrouteError, suggest
-
-if TYPE_CHECKING:
-    from jaxroute._model.program import Program
+from jaxroute._model.errors import suggest
 
 
 class Op(IntEnum):
@@ -141,17 +138,6 @@ def suggest_op(word: str, operands: int) -> str:
     fitting = [name for name, op in OP_NAMES.items() if MEANINGS[op].fewest <= operands <= MEANINGS[op].most]
     nearest = difflib.get_close_matches(word[:80].upper(), fitting, n=1, cutoff=0.3)
     return suggest(nearest[0] if nearest else word, OP_NAMES)
-
-
-def effects_of(program: "Program", purpose: str) -> np.ndarray:
-    """(instructions,) int8, of Effect. An instruction without one is refused: it cannot be `purpose`, as "priced"."""
-    stated = np.array([MEANINGS[op].effect is not None for op in Op])[program.ops]
-    if not stated.all():
-        raise JaxrouteError(
-            f"{program.describe(int(np.argmin(stated)))}: it cannot be {purpose}, since nothing says what it does. "
-            "Give its row in the table of instructions an effect."
-        )
-    return np.array([MEANINGS[op].effect or 0 for op in Op], np.int8)[program.ops]
 
 
 def _column(field: str) -> np.ndarray:

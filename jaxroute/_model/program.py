@@ -230,6 +230,16 @@ class Program:
         """(instructions,) int32: the beats for which each instruction holds each of its qubits."""
         return np.where(self.holds, timing.hold_beats()[self.ops], self.joins).astype(np.int32)
 
+    def effects(self, purpose: str) -> np.ndarray:
+        """(instructions,) int8, of Effect. An instruction without one is refused: it cannot be `purpose`."""
+        stated = np.array([MEANINGS[op].effect is not None for op in Op])[self.ops]
+        if not stated.all():
+            raise JaxrouteError(
+                f"{self.describe(int(np.argmin(stated)))}: it cannot be {purpose}, since nothing says what it does. "
+                "Give its row in the table of instructions an effect."
+            )
+        return np.array([MEANINGS[op].effect or 0 for op in Op], np.int8)[self.ops]
+
     def bases_of(self, index: int) -> list[int]:
         """The Basis of each operand of one instruction."""
         return self.bases[self.operands.offsets[index] : self.operands.offsets[index + 1]].tolist()

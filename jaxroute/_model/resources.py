@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from jaxroute._model.calls import public, real_number
 from jaxroute._model.errors import JaxrouteError, shorten, suggest
-from jaxroute._model.instructions import effects_of
 from jaxroute._model.schedule import Schedule, check_schedule
 from jaxroute._model.stages import StagedSchedule
 
@@ -132,7 +131,7 @@ def estimate_resources(
     """
     for part in [stage.schedule for stage in schedule.stages] if isinstance(schedule, StagedSchedule) else [schedule]:
         check_schedule(part)
-        effects_of(part.program, "priced")
+        part.program.effects("priced")
     machine = {"error_rate": error_rate, "cycle_time": cycle_time, "failure_budget": failure_budget}
     return resources_of(schedule.beats, schedule.active_volume, schedule.layout.live_cells, **machine)
 

@@ -28,9 +28,39 @@ def _left_out() -> np.ndarray:
     return np.zeros(0, np.int32)
 
 
+class RoutedProgram:
+    """The figures of a routing that follow from its program, its plane and its beats."""
+
+    program: Program
+    layout: Layout
+    placement: np.ndarray
+    timing: Timing
+    beats: int
+    commute: bool
+
+    @property
+    def throughput(self) -> float:
+        """Instructions that take voxels, for each beat."""
+        return int(self.program.takes_voxels.sum()) / self.beats if self.beats else 0.0
+
+    @cached_property
+    def bound(self) -> Bound:
+        return lower_bound(self.program, self.layout, self.timing, self.commute)
+
+    @property
+    def lower_bound(self) -> int:
+        """No schedule of this program on this layout has fewer beats."""
+        return self.bound.beats
+
+    @cached_property
+    def congestion_bound(self) -> int:
+        """No schedule with this layout and placement has fewer beats, because its paths need that much room."""
+        return congestion_bound(self.program, self.layout, self.placement, self.commute)
+
+
 @public_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
+class Schedule(RoutedProgram):
     """Where and when each instruction of a program runs. Only `verify` says whether it is valid.
 
     Attributes:
@@ -88,25 +118,6 @@ class Schedule:
         """
         instruction = self.program.position(instruction)
         return [read_only(self.points[path]) for path in range(*self.first_path[instruction : instruction + 2])]
-
-    @property
-    def throughput(self) -> float:
-        """Instructions that take voxels, for each beat."""
-        return int(self.program.takes_voxels.sum()) / self.beats if self.beats else 0.0
-
-    @cached_property
-    def bound(self) -> Bound:
-        return lower_bound(self.program, self.layout, self.timing, self.commute)
-
-    @property
-    def lower_bound(self) -> int:
-        """No schedule of this program on this layout has fewer beats."""
-        return self.bound.beats
-
-    @cached_property
-    def congestion_bound(self) -> int:
-        """No schedule with this layout and placement has fewer beats, because its paths need that much room."""
-        return congestion_bound(self.program, self.layout, self.placement, self.commute)
 
     @cached_property
     def path_lengths(self) -> np.ndarray:

@@ -124,7 +124,7 @@ def hold_boxes(scene: Scene) -> Boxes:
 
 
 def _gates(schedule: Schedule, holds: Extents) -> Boxes:
-    """A slab over each held cell, out from the wall of its qubit. On the qubit's own cell, it is a collar."""
+    """A slab over each held cell, out from the wall of its qubit. On the qubit's own cell, it goes round the pillar."""
     operands = schedule.program.operands
     towards = schedule.placement[operands.values[operands.offsets[holds.ids]]] - holds.first[:, :TIME]
     towards[(np.abs(towards).sum(axis=1) != 1) | (schedule.program.ops[holds.ids] == Op.ASSUME)] = 0

@@ -1,24 +1,21 @@
 """The metrics of a routing, for a caller that needs no paths."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from jaxroute._model.bound import Bound, lower_bound
-from jaxroute._model.congestion import congestion_bound
 from jaxroute._model.instructions import HOLDS, READS_OUT
 from jaxroute._model.layout import Layout
 from jaxroute._model.program import Program
-from jaxroute._model.schedule import Schedule
+from jaxroute._model.schedule import RoutedProgram, Schedule
 from jaxroute._model.timing import Timing
 from jaxroute._preparation.paths import Paths, to_schedule
 from jaxroute._preparation.placed import PlacedProgram
-from jaxroute._routing.trials import Routing
+from jaxroute._routing.routing import Routing
 
 
 @dataclass(frozen=True, eq=False)
-class Metrics:
+class Metrics(RoutedProgram):
     """What a summary or a table says of a schedule. Each attribute is that of `Schedule`."""
 
     program: Program
@@ -44,22 +41,6 @@ class Metrics:
             path_lengths=schedule.path_lengths,
             active_volume=schedule.active_volume,
         )
-
-    @property
-    def throughput(self) -> float:
-        return int(self.program.takes_voxels.sum()) / self.beats if self.beats else 0.0
-
-    @cached_property
-    def bound(self) -> Bound:
-        return lower_bound(self.program, self.layout, self.timing, self.commute)
-
-    @property
-    def lower_bound(self) -> int:
-        return self.bound.beats
-
-    @cached_property
-    def congestion_bound(self) -> int:
-        return congestion_bound(self.program, self.layout, self.placement, self.commute)
 
 
 def has_readouts(program: Program) -> bool:

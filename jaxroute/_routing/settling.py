@@ -22,7 +22,7 @@ from jaxroute._model.ragged import ranges
 from jaxroute._model.schedule import NO_BEAT
 from jaxroute._preparation.paths import Paths
 from jaxroute._preparation.placed import PlacedProgram
-from jaxroute._routing.trials import Routing
+from jaxroute._routing.routing import Routing
 
 # Viterbi's algorithm has these beats for each edge: the taut one, two below it to make room for a kink or a twist, and
 # the edge's old one. Its states pair such a choice with whether the parity from that edge on is flipped against the

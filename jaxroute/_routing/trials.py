@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -18,12 +18,12 @@ from jaxroute._model.errors import JaxrouteError
 from jaxroute._model.options import Options
 from jaxroute._model.program import Program
 from jaxroute._model.progress import Progress, part, shares
-from jaxroute._model.schedule import NO_BEAT
 from jaxroute._model.threads import Relay, Threads, side_by_side, usable_cores
-from jaxroute._preparation.paths import Paths, count_beats
+from jaxroute._preparation.paths import Paths
 from jaxroute._preparation.placed import PlacedProgram, check_reach
 from jaxroute._preparation.tasks import Tasks, make_tasks
 from jaxroute._routing.devices import on_this_device
+from jaxroute._routing.routing import Routing
 
 Run = Callable[[PlacedProgram, Options, Progress], Paths]
 Candidates = Callable[[Progress], Iterable[PlacedProgram]]  # makes the placements to try, each on demand
@@ -32,7 +32,6 @@ Weighted = Iterable[tuple[Program, float]]  # programs that share a placement, e
 PLACING = 0.3, 0.8  # the stretch of the work that comes between the first routing and the others
 NEAR_BOUND = 1000  # a routing within one part in this many of the lower bound ends the trials
 FEW_TASKS = 1000  # smaller programs are not worth a thread
-FEW_STEPS = 1 << 14  # larger routings are settled without a look at whether that can gain
 
 # Up to these sizes, placements are judged by routing all of a program. Beyond them, by routing a share of it.
 MOST_TASKS = 1 << 17
@@ -52,44 +51,6 @@ class Trial(Enum):
     RESTART = auto()  # anneal a placement from scratch
     REHEAT = auto()  # anneal the best placement again, from a low temperature
     REORDER = auto()  # break near ties among the ready tasks another way
-
-
-@dataclass(frozen=True, eq=False)
-class Routing:
-    """The paths that a method has found on one placement."""
-
-    placed: PlacedProgram
-    paths: Paths
-
-    def over_paths(self, extreme: np.ufunc) -> np.ndarray:
-        """(paths,): the least or the greatest beat of each one's edges."""
-        edges = np.stack([self.paths.offsets[:-1], self.paths.offsets[1:] - 1], axis=1).ravel()
-        return extreme.reduceat(self.paths.beats, edges)[::2]
-
-    @property
-    def ends(self) -> np.ndarray:
-        """(paths,): the last beat that each takes, plus one."""
-        return self.over_paths(np.maximum) + self.placed.tasks.durations[self.paths.tasks]
-
-    @cached_property
-    def beats(self) -> int:
-        return count_beats(self.placed, self.paths)
-
-    @property
-    def can_settle(self) -> bool:
-        """Whether an ancilla or a magic patch may be idle. A control must climb one beat, for its kink."""
-        paths = self.paths
-        if len(paths.cells) > FEW_STEPS or (paths.readouts is not None and (paths.readouts != NO_BEAT).any()):
-            return True
-        # The last beat of a path is not used, so neither the step to it nor the step from it is a climb.
-        unused = np.concatenate([paths.offsets[1:] - 2, paths.offsets[1:-1] - 1])
-        climbs = np.delete(np.diff(paths.beats), unused)
-        return bool(np.abs(climbs).sum() > self.placed.tasks.controls.sum())
-
-    @property
-    def score(self) -> tuple[int, int]:
-        """Beats, and then the cells of all paths. Lower is better."""
-        return self.beats, len(self.paths.cells)
 
 
 def optimizes(options: Options) -> bool:

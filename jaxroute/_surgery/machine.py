@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from jaxroute._model.errors import JaxrouteError
-from jaxroute._model.instructions import Effect, effects_of
+from jaxroute._model.instructions import Effect
 from jaxroute._model.progress import Progress, silent
 from jaxroute._model.schedule import NO_BEAT, Schedule
 from jaxroute._surgery.effects import Instruction, instructions, unknown
@@ -68,7 +68,7 @@ class _Assembler:
         self.assumed: dict[int, tuple[Value, ...]] = {}
         self.last_magic = ZERO  # the X outcome of the last magic state that was measured at once
         conditions = self.program.conditions
-        assumes = effects_of(self.program, "turned into a circuit") == Effect.ASSUME
+        assumes = self.program.effects("turned into a circuit") == Effect.ASSUME
         self.assumed_results = {term >> 1: term & 1 for term in conditions.values[assumes[conditions.owners]].tolist()}
         self.builders: dict[Effect, Callable[[Instruction], None]] = {
             Effect.MEASURE: self._measure,

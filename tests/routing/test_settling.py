@@ -14,8 +14,8 @@ from jaxroute._model.options import resolve_options
 from jaxroute._preparation.paths import Paths, StackedPath, to_schedule
 from jaxroute._routing import annealing, settling
 from jaxroute._routing.inputs import place_program
+from jaxroute._routing.routing import Routing
 from jaxroute._routing.settling import settle
-from jaxroute._routing.trials import Routing
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=30)
 OPS = ["CX", "CX", "MEAS_ZZ", "MEAS_XX", "MAGIC_MZZ", "MAGIC_MOVE", "UNIT_H", "UNIT_S"]

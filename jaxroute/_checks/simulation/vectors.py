@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxroute._checks.simulation.runs import Run, affordable_runs, fail, run_program
 from jaxroute._checks.simulation.state_vector import ROUNDING, StateVector
-from jaxroute._model.instructions import Effect, effects_of
+from jaxroute._model.instructions import Effect
 from jaxroute._model.progress import Progress, equal_part
 from jaxroute._model.schedule import Schedule
 from jaxroute._surgery.gadget import Patch
@@ -37,7 +37,7 @@ def check_vectors(schedule: Schedule, assembled: Callable[[], Machine], progress
             lines.append(_check_source(schedule, record, assembled, equal_part(progress, 0, 2)))
     # A drawn sample is only loosely near its source, so it is also compared exactly with its program.
     is_proved = any(line.startswith("Checked") for line in lines) and not program.circuit.get("random")
-    if not is_proved and (effects_of(program, "simulated") == Effect.ROTATE).any():
+    if not is_proved and (program.effects("simulated") == Effect.ROTATE).any():
         lines.append(_check_program(schedule, assembled, equal_part(progress, 1, 2)))
     return lines
 
