@@ -49,7 +49,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
     names = {name.lower(): name for name in known}
     text = word[:80].lower() if isinstance(word, str) else ""
     swapped = [name for name in names if sorted(name) == sorted(text)]
-    longer = [name for name in names if len(text) > 2 and text in name]
+    longer = [name for name in names if len(text) > 1 and text in name]
     nearest = difflib.get_close_matches(text, names, n=1, cutoff=CLOSE) or sorted(swapped + longer, key=len)
     return f"Did you mean {names[nearest[0]]}?" if nearest else f"Use one of: {', '.join(names.values())}."
 
