@@ -6,7 +6,6 @@ python -m benchmarks.circuits topols FOLDER        beats beside TopoLS
 python -m benchmarks.circuits qasmbench FOLDER     T counts and beats of every circuit in a folder
 python -m benchmarks.circuits savings              what reused qubits and the fallback's ancillas cost and save
 python -m benchmarks.circuits speed CHECKOUT       the time of reading and lowering, beside another checkout's
-python -m benchmarks.circuits modexp CHECKOUT      the same for the whole command on `modexp 32`: some minutes
 python -m benchmarks.circuits simulations          the time of `verify --simulate`
 """
 
@@ -42,7 +41,7 @@ TOPOLS_FLOORS = {16: (4, 4), 6: (2, 3)}  # rows and columns of data sites, by qu
 
 AUTO = {"lower": "auto", "merge": False, "layout": "rim"}
 CHECKS = "geometry", "flows", "whole schedule", "source circuit"  # in the order of their lines
-OTHER_TABLES = "savings", "speed", "modexp", "simulations"
+OTHER_TABLES = "savings", "speed", "simulations"
 READ = "import sys, jaxroute; jaxroute.read_program(sys.argv[1], lower='frame')"
 MOST_FULL_BYTES = 500_000  # a larger file is lowered to CX and T only
 
@@ -209,9 +208,6 @@ def main() -> None:
     elif table == "speed":
         header = "Checkout", "Seconds", "Ratio", "MiB"
         print_table("Reading modexp 16, and lowering it in a frame", header, in_checkouts(folder, 16, "-c", READ))
-    elif table == "modexp":
-        command = "-m", "jaxroute", "route", "--lower", "frame", "--layout", "rectangle"
-        print_table("Routing modexp 32", ("Checkout", "Seconds", "Ratio", "MiB"), in_checkouts(folder, 32, *command))
     elif table == "clifford_t":
         header = "Circuit", "PureMagic", "jaxroute", "Ratio", "Ratio of beats alone"
         print_table("Cells x beats in a Clifford frame", header, against_puremagic(folder))

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jaxroute
-from benchmarks.programs import local_program
 from benchmarks.report import print_table
 from jaxroute._model.threads import usable_cores
 
@@ -37,7 +36,6 @@ class Case(NamedTuple):
     write: Callable[[Path], object]
     flags: str
     new_flags: str = ""  # which an older checkout does not know
-    is_compared: bool = True
 
 
 class Run(NamedTuple):
@@ -62,13 +60,6 @@ CASES = {
         "--stages 2",
     ),
     "modexp": Case("`modexp 32`", "modexp.qasm", generated("modexp", "32"), "--lower frame --layout rectangle"),
-    "local": Case(
-        "A million local pairs on 128² qubits, saved",
-        "local.in",
-        lambda path: local_program(128, 10**6).save(path),
-        "-o schedule.npz",
-        is_compared=False,
-    ),
 }
 HEADER = (
     *("Command", "Seconds", "Other's seconds", "Ratio", "Cores busy", "Other's cores busy"),
@@ -93,12 +84,9 @@ def row(case: Case, other: Path, repeats: int) -> tuple[object, ...]:
         case.write(source := Path(folder, case.file))
         for _ in range(repeats):
             ours.append(run(HERE, source, f"{case.flags} {case.new_flags}"))
-            if case.is_compared:
-                theirs.append(run(other, source, case.flags))
+            theirs.append(run(other, source, case.flags))
     new = min(ours)
     own = f"{new.seconds:.1f}", f"{new.cpu_seconds / new.seconds:.1f}", f"{new.peak_mib:,.0f}", f"{new.beats:,}"
-    if not theirs:
-        return case.title, own[0], "", "", own[1], "", own[2], "", own[3], ""
     old = min(theirs)
     times = own[0], f"{old.seconds:.1f}", f"{new.seconds / old.seconds:.2f}"
     cores = own[1], f"{old.cpu_seconds / old.seconds:.1f}"

@@ -9,7 +9,7 @@ import jaxroute
 from benchmarks.speed import commands, lines, warm
 from jaxroute._routing.devices import find_device
 
-PARTS = ("main", "lines", "sizes", "phases", "drawn", "trees", "host", "core", "commands", "million")
+PARTS = ("main", "lines", "sizes", "phases", "drawn", "trees", "host", "core", "commands")
 
 
 def main() -> None:
@@ -34,7 +34,6 @@ def main() -> None:
         "host": warm.host_table,
         "core": warm.core_table,
         "commands": lambda: commands.command_table(arguments.device),
-        "million": lambda: commands.million_table(arguments.device),
     }
     with jax.default_device(device):
         for name in arguments.only:

@@ -1,4 +1,4 @@
-"""Time and peak memory of whole commands: start, read, route, save and verify."""
+"""Time and peak memory of whole commands: start, read, route and save."""
 
 import os
 import tempfile
@@ -32,21 +32,3 @@ def command_table(device: str) -> None:
 
     header = "Program", "Empty cache s", "Warm cache s", "Warm over baseline", "Peak MiB"
     print_table("The whole command", header, map(row, ("select0_cx", "select5_cx", "select5_xxzz")))
-
-
-def million_table(device: str) -> None:
-    def runs() -> Iterator[tuple[str, str, Usage]]:
-        flags = "--search", "lines", "--device", device
-        with _workspace() as folder:
-            output = folder / "schedule.json"
-            yield "1,000,000", "route", _route(folder, "random 512 1000000", *flags)
-            yield "100,000", "route", _route(folder, "random 512 100000", *flags)
-            yield "100,000", "route and save", _route(folder, "random 512 100000", *flags, "-o", output)
-            yield (
-                "100,000",
-                f"verify the file of {output.stat().st_size / 2**20:,.0f} MiB",
-                run_command("verify", output),
-            )
-
-    rows = ((count, job, f"{usage.seconds:.0f}", f"{usage.peak_mib:,.0f}") for count, job, usage in runs())
-    print_table("A million instructions", ("Instructions", "Command", "Seconds", "Peak MiB"), rows)

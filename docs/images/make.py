@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
-from qiskit import QuantumCircuit
 
 import jaxroute
 from jaxroute._pictures import figures
@@ -159,11 +158,12 @@ def routed() -> jaxroute.Schedule:
         return jaxroute.route(file, layout=PLANE)
 
 
-def toffoli() -> jaxroute.Schedule:
+def trotter() -> jaxroute.StagedSchedule:
     """The README's first example."""
-    circuit = QuantumCircuit(3)
-    circuit.ccx(0, 1, 2)
-    return jaxroute.estimate(circuit, factories=2).best.schedule
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "trotter.qasm")).write_text(readme.split("<<'END'\n")[1].split("END\n")[0])
+        return jaxroute.estimate(file).best.staged
 
 
 def shrink(file: Path, width: int = 1100) -> None:
@@ -182,8 +182,8 @@ def main(folder: Path) -> None:
     shrink(file)
     show(schedule, file := folder / "plane.png", view="beat", caption=False)
     shrink(file, 700)
-    show(toffoli(), file := folder / "toffoli.png", beats=7)
-    shrink(file, 520)
+    show(trotter(), file := folder / "trotter.png", start=40, beats=8)
+    shrink(file, 760)
 
 
 if __name__ == "__main__":
