@@ -157,7 +157,8 @@ class _Walker:
 
     def _truth(self, node: sympy.Basic) -> Digit:
         if isinstance(node, sympy.Rel):
-            return self.tests.compare(node.rel_op, self._number(node.lhs), self._number(node.rhs))
+            operator = node.rel_op  # type: ignore[attr-defined]
+            return self.tests.compare(operator, self._number(node.lhs), self._number(node.rhs))
         if isinstance(node, sympy.Not):
             return self._truth(node.args[0]) ^ 1
         if isinstance(node, sympy.And):

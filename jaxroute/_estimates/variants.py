@@ -140,8 +140,8 @@ class _Reading:
             return [self.source]
         from jaxroute._circuits.read import placing_refusals
 
-        with placing_refusals(self.source):
-            return self._flat_lowering.programs(options, closed=closed)  # type: ignore[no-any-return]
+        with placing_refusals(self.source):  # type: ignore[arg-type]
+            return self._flat_lowering.programs(options, closed=closed)
 
     def candidates(self, options: Options) -> list[Program]:
         """Those of the lowering `auto`, for the whole if it is short and otherwise for its heaviest sample stage."""
