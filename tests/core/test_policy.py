@@ -127,13 +127,20 @@ def test_a_fingerprint_follows_what_is_computed():
     assert prints[0] == prints[1] and len(set(prints)) == 4
 
 
-def test_a_priority_that_cannot_be_fused_takes_the_other_forms_with_a_warning():
-    def product(task, matrix):
-        return jnp.tanh(matrix @ (matrix + task.height)).sum()
-
+def test_a_priority_that_cannot_be_fused_takes_the_other_forms_with_a_warning(monkeypatch):
+    monkeypatch.setattr("jaxroute._preparation.priority._can_be_fused", lambda function: False)
     with pytest.warns(UserWarning, match="many times slower"):
-        problem, _ = build_problem(*tables(PROGRAM, CustomPriority(product, np.eye(8))), True, CPU)
+        problem, _ = build_problem(*tables(PROGRAM, lambda task: task.height), True, CPU)
     assert problem.sizes.forms is ACCELERATOR and problem.sizes.wave == 1
+
+
+@pytest.mark.filterwarnings("ignore:XLA cannot compile this priority")
+def test_a_priority_with_a_sort_routes_whether_or_not_this_xla_can_fuse_it():
+    def least(task):
+        return jnp.sort(task.height + jnp.arange(9)[::-1])[0]
+
+    program = jaxroute.random_program(9, 30)
+    assert jaxroute.route(program, preset="paper", priority=least) == jaxroute.route(program, preset="paper")
 
 
 @pytest.mark.parametrize(

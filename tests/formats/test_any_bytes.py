@@ -20,7 +20,8 @@ from jaxroute._checks.verify import verify
 from jaxroute._formats.config import toml_text
 from jaxroute._model.options import OPTION_NAMES
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*of unknown kind")
+# Optuna leaves its connections to the garbage collector, which may come to those of an earlier test during these.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*of unknown kind", "ignore:unclosed database:ResourceWarning")
 seeded = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 40)), derandomize=True, deadline=None, database=None)
 
 WORDS = [b"", b"-1", b"0", b"7", b"1.5", b"1e999", b"nan", b"2147483647", b"33554431", b"9" * 30, b"true", b"null"]

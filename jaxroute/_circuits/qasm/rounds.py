@@ -17,8 +17,8 @@ from jaxroute._circuits.limits import TooLong
 class Untracked(TooLong):
     """The value of a variable that rounds which were not run would have changed. Reading the variable raises it."""
 
-    def __init__(self, refusal: TooLong, place: int) -> None:
-        super().__init__(str(refusal))
+    def __init__(self, refusal: TooLong | str, place: int = 0) -> None:
+        super().__init__(str(refusal))  # a copy is made from this text alone, and then given its place
         self.place = place
 
 
