@@ -157,8 +157,8 @@ class _Walker:
 
     def _truth(self, node: sympy.Basic) -> Digit:
         if isinstance(node, sympy.Rel):
-            operator = node.rel_op  # type: ignore[attr-defined]
-            return self.tests.compare(operator, self._number(node.lhs), self._number(node.rhs))
+            relation: Any = node  # SymPy's base class does not declare its operator
+            return self.tests.compare(relation.rel_op, self._number(node.lhs), self._number(node.rhs))
         if isinstance(node, sympy.Not):
             return self._truth(node.args[0]) ^ 1
         if isinstance(node, sympy.And):

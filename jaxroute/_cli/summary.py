@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from jaxroute._circuits.report import describe_lowering, describe_reuse, rounded_up
-from jaxroute._model.congestion import congestion_bound
 from jaxroute._model.resources import LEFT_OUT, Resources
 from jaxroute._model.schedule import Schedule
 from jaxroute._model.stages import Stage, StagedSchedule
@@ -41,7 +40,7 @@ def _plain_figures(schedule: "Schedule | Metrics") -> dict[str, Any]:
         "beats": int(schedule.beats),
         "throughput": schedule.throughput,
         "lower_bound": schedule.lower_bound,
-        "congestion_bound": congestion_bound(schedule.program, schedule.layout, schedule.placement, schedule.commute),
+        "congestion_bound": schedule.congestion_bound,
         "limited_by": schedule.bound.limited_by(schedule.beats),
         "active_volume": int(schedule.active_volume),
         "mean_path_length": float(lengths.mean()) if lengths.size else 0.0,

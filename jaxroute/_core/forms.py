@@ -123,7 +123,3 @@ ACCELERATOR = Forms(
     line_sums=segments.sums_at_once,
     segment_cells=segments.cells_at_once,
 )
-
-
-def forms_for(platform: str) -> Forms:
-    return CPU if platform == "cpu" else ACCELERATOR
